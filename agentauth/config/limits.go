@@ -1,0 +1,63 @@
+package config
+
+// TTL says how long things last.
+type TTL struct {
+	// Access tokens, and all that an ID-JAG leads to. Default: 1h.
+	AccessToken Duration `json:"access_token,omitempty"`
+
+	// An unclaimed registration. Default: 24h.
+	Registration Duration `json:"registration,omitempty"`
+
+	// Codes and mailed links. Default: 10m.
+	Code Duration `json:"code,omitempty"`
+
+	// The assertion that a v0.6 claim by email yields. Default: 30d.
+	ClaimedAssertion Duration `json:"claimed_assertion,omitempty"`
+
+	// Refresh tokens. Default: 30d.
+	RefreshToken Duration `json:"refresh_token,omitempty"`
+
+	// Audit events. Default: 90d.
+	Audit Duration `json:"audit,omitempty"`
+}
+
+// RateLimits says how often things may happen.
+type RateLimits struct {
+	// Drops the defaults. Limits that are set here still apply.
+	Off bool `json:"off,omitempty"`
+
+	// Anonymous registrations per client IP. Default: 5 in 1h.
+	AnonymousIP Limit `json:"anonymous_ip,omitzero"`
+
+	// Anonymous registrations on the site. Default: 100 in 1h.
+	Anonymous Limit `json:"anonymous,omitzero"`
+
+	// Email starts and mails per address. Default: 5 in 1h.
+	MailAddress Limit `json:"mail_address,omitzero"`
+
+	// Email starts and mails per client IP. Default: 20 in 1h.
+	MailIP Limit `json:"mail_ip,omitzero"`
+
+	// Email starts and mails on the site. Default: 1000 in 1h.
+	Mail Limit `json:"mail,omitzero"`
+
+	// Refused calls to the gateway's endpoints per client IP and node.
+	// Default: 60 in 1m.
+	FailuresIP Limit `json:"failures_ip,omitzero"`
+
+	// Verified ID-JAGs per provider and subject. Default: 60 in 1h.
+	Subject Limit `json:"subject,omitzero"`
+
+	// Assertion exchanges and refreshes per registration. Default: 1000 in 1h.
+	Exchange Limit `json:"exchange,omitzero"`
+
+	// API calls per registration and node. Default: none.
+	Agent Limit `json:"agent,omitzero"`
+}
+
+// Limit allows Count events in a Window that opens with the first of them.
+// The zero Limit allows everything.
+type Limit struct {
+	Count  int      `json:"count"`
+	Window Duration `json:"window"`
+}

@@ -1,0 +1,79 @@
+package config
+
+// Mail says how to send mail. Exactly one of smtp and dir is set.
+type Mail struct {
+	// The mail server.
+	SMTP *SMTP `json:"smtp,omitempty"`
+
+	// For trials: a folder to write .eml files to.
+	Dir string `json:"dir,omitempty"`
+}
+
+// SMTP is a mail server.
+type SMTP struct {
+	// smtps://host:port for implicit TLS, or smtp://host:port, which demands
+	// STARTTLS except on loopback.
+	URL string `json:"url"`
+
+	// The sender: an address, or "Name <address>". Default: no-reply at the
+	// host of public_url.
+	From string `json:"from,omitempty"`
+
+	// Credentials, if the server wants them. Both accept {env.*} and {file.*}.
+	Username string `json:"username,omitempty"`
+	Password string `json:"password,omitempty"`
+
+	// Never uses TLS.
+	Plaintext bool `json:"plaintext,omitempty"`
+}
+
+// Users is the application's list of accounts. Exactly one of file and http
+// is set.
+type Users struct {
+	// A CSV file with an email column. Changes apply without a reload.
+	File string `json:"file,omitempty"`
+
+	// An API of the application.
+	HTTP *UsersHTTP `json:"http,omitempty"`
+}
+
+// UsersHTTP looks accounts up in the application's own API.
+type UsersHTTP struct {
+	// The URL to GET, with {email} where the address goes. 200 means found
+	// and 404 unknown.
+	URL string `json:"url"`
+
+	// Headers to send with it.
+	Headers []Header `json:"headers,omitempty"`
+
+	// The attributes to take from the JSON answer.
+	Fields []Field `json:"fields,omitempty"`
+
+	// How old an answer may get before it is asked for again. Default: 5m.
+	Recheck Duration `json:"recheck,omitempty"`
+}
+
+// Field takes one attribute from a JSON answer.
+type Field struct {
+	// The attribute's name. The attribute id becomes the user id, and email
+	// must equal the address that was asked for.
+	Attribute string `json:"attribute"`
+
+	// Member names and array indexes, joined by dots.
+	Path string `json:"path"`
+}
+
+// SignIn asks the application who is signed in to a browser.
+type SignIn struct {
+	// The URL to GET with the browser's cookies.
+	URL string `json:"url"`
+
+	// Where its answer holds the address: a path into its JSON, or a header.
+	// Exactly one is set.
+	EmailField  string `json:"email_field,omitempty"`
+	EmailHeader string `json:"email_header,omitempty"`
+
+	// Where to send a browser that is not signed in, with {return_to} where
+	// the way back goes. A path is taken to be under public_url.
+	LoginURL string `json:"login_url"`
+}

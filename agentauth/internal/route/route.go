@@ -1,0 +1,41 @@
+// Package route names the gateway's own paths.
+package route
+
+// Discovery.
+const (
+	ProtectedResource   = "/.well-known/oauth-protected-resource"
+	AuthorizationServer = "/.well-known/oauth-authorization-server"
+	AuthMD              = "/auth.md"
+	JWKS                = "/agent/jwks.json"
+)
+
+// The v0.1 dialect.
+const (
+	Auth          = "/agent/auth"
+	AuthClaim     = "/agent/auth/claim"
+	AuthComplete  = "/agent/auth/claim/complete"
+	AuthChallenge = "/agent/auth/claim/attempt/challenge"
+	AuthRevoke    = "/agent/auth/revoke"
+)
+
+// The v0.6 and authkit dialects.
+const (
+	Identity         = "/agent/identity"
+	IdentityClaim    = "/agent/identity/claim"
+	IdentityComplete = "/agent/identity/claim/complete"
+	Events           = "/agent/event/notify"
+)
+
+// The OAuth endpoints, each below oauth_path.
+const (
+	Token     = "/token"
+	Revoke    = "/revoke"
+	Authorize = "/authorize"
+)
+
+// The pages that people see.
+const (
+	AuthView     = "/agent/auth/claim/view"
+	IdentityView = "/agent/identity/claim/view"
+	Connections  = "/agent/connections"
+)

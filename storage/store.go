@@ -1,0 +1,76 @@
+package storage
+
+import (
+	"context"
+	"errors"
+)
+
+// Format is the version of the stored format that this release writes.
+const Format = 1
+
+var (
+	// ErrNotFound means that a table has no such key.
+	ErrNotFound = errors.New("record not found")
+	// ErrDamaged means that stored bytes are not what the gateway wrote.
+	ErrDamaged = errors.New("damaged")
+	// ErrNewerFormat means that a later release wrote the data.
+	ErrNewerFormat = errors.New("format is newer than this release reads")
+	// ErrClosed means that the store was used after Close.
+	ErrClosed = errors.New("store is closed")
+)
+
+// Store is a backend. Sites in one store never see each other's records.
+type Store interface {
+	// View runs fn on a consistent snapshot that includes every Update
+	// that returned before the call.
+	View(ctx context.Context, site string, fn func(Reader) error) error
+
+	// Update runs fn at most once, as the site's only writer on any node.
+	// When Update returns nil the writes are on disk. When fn fails, none
+	// of them happen and its error is returned. After any other error the
+	// writes may or may not have happened, but never in part.
+	Update(ctx context.Context, site string, fn func(Tx) error) error
+
+	// Close waits for running transactions and releases the store.
+	Close() error
+}
+
+// Shared is a [Store] that other nodes write to as well, across a network.
+type Shared interface {
+	Store
+
+	// Peek reads one value outside any transaction, as fresh as a View.
+	// Concurrent calls share their queries, and never wait behind
+	// transactions, so that any number of callers puts a bounded load on
+	// the database.
+	Peek(ctx context.Context, site, table, key string) ([]byte, error)
+}
+
+// Reader reads one site's tables. Keys are any non-empty bytes, ordered
+// bytewise. Values may be empty, must not be changed, and are valid only until
+// the transaction ends.
+type Reader interface {
+	// Get returns the value at key, or ErrNotFound.
+	Get(table, key string) ([]byte, error)
+
+	// Scan returns the first limit entries with from <= key < to, in order.
+	// An empty to means the end of the table.
+	Scan(table, from, to string, limit int) ([]Entry, error)
+}
+
+// Tx reads and writes one site's tables, and sees its own writes.
+type Tx interface {
+	Reader
+
+	// Put stores value at key. The caller must not change value afterwards.
+	Put(table, key string, value []byte) error
+
+	// Delete removes key, if it is there.
+	Delete(table, key string) error
+}
+
+// Entry is a key and its value.
+type Entry struct {
+	Key   string
+	Value []byte
+}
