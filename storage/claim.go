@@ -1,0 +1,67 @@
+package storage
+
+// Claim is a registration's one request for a person's approval.
+type Claim struct {
+	// TokenKey is the key in [Secrets] of the only claim token that works.
+	TokenKey  string     `cbor:"1,keyasint"`
+	Channel   Channel    `cbor:"2,keyasint"`
+	State     ClaimState `cbor:"3,keyasint"`
+	ExpiresAt Instant    `cbor:"4,keyasint"`
+	// WrongCodes counts over all attempts.
+	WrongCodes int `cbor:"5,keyasint,omitempty"`
+
+	// Scopes is what approval grants, and Wanted the credential to carry them.
+	Scopes []string `cbor:"6,keyasint,omitempty"`
+	Wanted Kind     `cbor:"7,keyasint,omitempty"`
+
+	// From the ID-JAG that awaits approval: when its access must end, and
+	// its verified phone number.
+	NotAfter Instant `cbor:"8,keyasint,omitempty"`
+	Phone    string  `cbor:"9,keyasint,omitempty"`
+
+	Attempt *Attempt `cbor:"10,keyasint,omitempty"`
+}
+
+// Channel is how a person first hears of a claim.
+type Channel string
+
+// The channels.
+const (
+	ByMail  Channel = "mail"  // the gateway mails them
+	ByAgent Channel = "agent" // the agent hands them a link
+)
+
+// ClaimState is where a claim stands. It never returns to an earlier state.
+type ClaimState string
+
+// The states of a claim.
+const (
+	ClaimOpen      ClaimState = "open"
+	ClaimApproved  ClaimState = "approved" // the agent has yet to collect
+	ClaimCompleted ClaimState = "completed"
+	ClaimRefused   ClaimState = "refused"
+	ClaimLocked    ClaimState = "locked" // too many wrong codes
+)
+
+// Attempt is one try at reaching one address. A new one ends the codes and
+// links of the last.
+type Attempt struct {
+	ID        string  `cbor:"1,keyasint"`
+	Email     string  `cbor:"2,keyasint"`
+	IP        string  `cbor:"3,keyasint,omitempty"`
+	StartedAt Instant `cbor:"4,keyasint"`
+	ExpiresAt Instant `cbor:"5,keyasint"`
+
+	// Mailing is set until the mail server has taken the first mail.
+	Mailing bool `cbor:"6,keyasint,omitempty"`
+	// MailPaid means that the start was counted as the next mail.
+	MailPaid bool `cbor:"7,keyasint,omitempty"`
+
+	// TypedCode is the hash of the code that the agent gives to the person.
+	TypedCode string `cbor:"8,keyasint,omitempty"`
+	// ReadCode is the hash of the code that the person gives to the agent.
+	ReadCode          string  `cbor:"9,keyasint,omitempty"`
+	ReadCodeExpiresAt Instant `cbor:"10,keyasint,omitempty"`
+	// ReadCodeMailed means that the code exists without its owner having asked.
+	ReadCodeMailed bool `cbor:"11,keyasint,omitempty"`
+}

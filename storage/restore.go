@@ -1,0 +1,132 @@
+package storage
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+)
+
+const restoreBatch = 5000
+
+// ErrNotEmpty means that a restore would have mixed two sites' records.
+var ErrNotEmpty = errors.New("the store is not empty: it already has users or registrations for this site; restore into a new one")
+
+// Restore copies a backup into a site that has no users or registrations,
+// replacing its keys. It writes nothing unless the backup is whole.
+//
+// A large site does not fit one transaction, so [Site.Restoring] is set from
+// the first write to the last, and nobody may serve the site meanwhile. After
+// an interruption, restoring the same backup again finishes the work.
+func Restore(ctx context.Context, store Store, site string, file io.ReadSeeker, progress func(done, total int)) (Backup, error) {
+	backup, err := CheckBackup(file)
+	if err != nil {
+		return Backup{}, err
+	}
+	if backup.Site != site {
+		return Backup{}, fmt.Errorf("the backup is of %q, but this site's public_url is %q", backup.Site, site)
+	}
+	if _, err := file.Seek(0, io.SeekStart); err != nil {
+		return Backup{}, err
+	}
+	job := restoration{store: store, backup: backup, site: new(Site), progress: progress}
+	if err := store.Update(ctx, site, job.begin); err != nil {
+		return Backup{}, err
+	}
+	if _, err = readBackup(file, func(line backupLine) error { return job.add(ctx, line) }); err == nil {
+		err = store.Update(ctx, site, job.finish)
+	}
+	if err != nil {
+		return Backup{}, fmt.Errorf("the restore stopped part-way, and the site answers 503 until it is run again: %w", err)
+	}
+	return backup, nil
+}
+
+type restoration struct {
+	store    Store
+	backup   Backup
+	progress func(done, total int)
+
+	site      *Site // held back to the end: writing it clears the mark
+	lastEvent uint64
+	pending   []backupLine
+	done      int
+}
+
+func (r *restoration) begin(tx Tx) error {
+	site, err := Sites.Get(tx, Only)
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		return err
+	}
+	if site != nil && site.Restoring == r.backup.SHA256 {
+		return nil
+	}
+	for _, table := range []string{Users.name, Registrations.name} {
+		entries, err := tx.Scan(table, successor(""), "", 1)
+		if err != nil {
+			return err
+		}
+		if len(entries) > 0 {
+			return ErrNotEmpty
+		}
+	}
+	return Sites.Put(tx, Only, &Site{Restoring: r.backup.SHA256})
+}
+
+func (r *restoration) add(ctx context.Context, line backupLine) (err error) {
+	if line.Table == Sites.name {
+		r.site, err = Sites.Decode(line.Value)
+		return err
+	}
+	if r.pending = append(r.pending, line); len(r.pending) < restoreBatch {
+		return nil
+	}
+	if err := r.store.Update(ctx, r.backup.Site, r.flush); err != nil {
+		return err
+	}
+	r.progress(r.done, r.backup.Records)
+	return nil
+}
+
+func (r *restoration) flush(tx Tx) error {
+	for _, line := range r.pending {
+		if err := portableTable(line.Table).restore(tx, string(line.Key), line.Value); err != nil {
+			return err
+		}
+		if line.Table == Events.name {
+			event, err := Events.Decode(line.Value)
+			if err != nil {
+				return err
+			}
+			r.lastEvent = max(r.lastEvent, event.ID)
+		}
+	}
+	r.done += len(r.pending)
+	r.pending = r.pending[:0]
+	return nil
+}
+
+func (r *restoration) finish(tx Tx) error {
+	if err := r.flush(tx); err != nil {
+		return err
+	}
+	last, err := Sequences.Get(tx, AuditSequence)
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		return err
+	}
+	if last == nil || *last < r.lastEvent {
+		if err := Sequences.Put(tx, AuditSequence, &r.lastEvent); err != nil {
+			return err
+		}
+	}
+	return Sites.Put(tx, Only, r.site)
+}
+
+// restore stores a value as Put does, which rebuilds its index entries.
+func (t *Table[T]) restore(tx Tx, key string, value []byte) error {
+	record, err := t.Decode(value)
+	if err != nil {
+		return err
+	}
+	return t.Put(tx, key, record)
+}

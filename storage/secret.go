@@ -1,0 +1,48 @@
+package storage
+
+// Secret is what a token stands for. The token itself is never stored.
+type Secret struct {
+	Kind           Kind    `cbor:"1,keyasint"`
+	RegistrationID string  `cbor:"2,keyasint,omitempty"`
+	Generation     uint64  `cbor:"3,keyasint,omitempty"`
+	ExpiresAt      Instant `cbor:"4,keyasint,omitempty"`
+	// DropAt is when the sweep forgets the token. Zero means with its
+	// registration.
+	DropAt Instant `cbor:"5,keyasint,omitempty"`
+
+	// Scopes is nil for a credential that has whatever its registration has.
+	Scopes []string `cbor:"6,keyasint,omitempty"`
+	// Resource is the path that the credential is confined to.
+	Resource string `cbor:"7,keyasint,omitempty"`
+	// Parent is the key of the assertion that must still exist.
+	Parent string `cbor:"8,keyasint,omitempty"`
+	// Platform is the agent_platform of the ID-JAG behind the credential.
+	Platform string `cbor:"9,keyasint,omitempty"`
+	// SpentAt is when a refresh token was used.
+	SpentAt Instant `cbor:"10,keyasint,omitempty"`
+
+	// AttemptID is the attempt that an invitation or a link belongs to.
+	AttemptID string `cbor:"11,keyasint,omitempty"`
+	// ShowsCode means that its page shows a code instead of asking for one.
+	ShowsCode bool `cbor:"12,keyasint,omitempty"`
+	// Email is who a login is for.
+	Email string `cbor:"13,keyasint,omitempty"`
+}
+
+// Kind is what a token may be used for.
+type Kind string
+
+// The kinds of token.
+const (
+	APIKey       Kind = "api_key"
+	AccessToken  Kind = "access_token"
+	Assertion    Kind = "assertion"
+	RefreshToken Kind = "refresh_token"
+	ClaimToken   Kind = "claim_token"
+	Invitation   Kind = "invitation" // in a page's URL that the agent knows: it proves nothing
+	Link         Kind = "link"       // in a page's URL that was mailed: it proves the address
+	Login        Kind = "login"      // opens the connections page
+)
+
+// IsBearer reports whether the kind opens the API.
+func (k Kind) IsBearer() bool { return k == APIKey || k == AccessToken }
