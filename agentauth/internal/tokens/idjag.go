@@ -1,0 +1,150 @@
+package tokens
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
+)
+
+// The lengths of an E.164 number.
+const (
+	minPhoneDigits = 7
+	maxPhoneDigits = 15
+)
+
+// Identity is what a verified ID-JAG says.
+type Identity struct {
+	Provider *config.Provider
+	// Subject and TokenID are sub and jti: 1 to 256 bytes of UTF-8 without
+	// control characters.
+	Subject, TokenID string
+	// AuthTime is zero if the token has no auth_time.
+	IssuedAt, ExpiresAt, AuthTime time.Time
+	// Email and Phone are normalized, and empty unless verified. At least
+	// one is set.
+	Email, Phone string
+	// Scopes is nil without a scope claim, and empty for an empty one.
+	Scopes []string
+	// Platform and ContextID are agent_platform and agent_context_id.
+	Platform, ContextID string
+}
+
+// idjag is an ID-JAG of the right form, not yet trusted.
+type idjag struct {
+	*token
+	authTime            time.Time
+	clientID            string
+	email, phone        string
+	platform, contextID string
+	resources, methods  []string
+	scopes              []string
+}
+
+// IDJAG verifies an ID-JAG. client is the id of the client that authenticated
+// at the token endpoint, and "" everywhere else.
+func (v *Verifier) IDJAG(ctx context.Context, token, client string) (*Identity, error) {
+	t, err := parseIDJAG(token, v.now())
+	if err != nil {
+		return nil, err
+	}
+	provider, keys, err := v.authenticate(ctx, t.token)
+	if err != nil {
+		return nil, err
+	}
+	if t.resources != nil && !v.areOurs(t.resources) {
+		return nil, refuse(CodeInvalidAudience, "The token's resource is not one of this service's; ask the provider for one whose resource is %s.", v.cfg.PublicURL)
+	}
+	if v.isPast(t.expiresAt) {
+		return nil, refuse(CodeExpired, "The token has expired; ask the provider for a fresh one.")
+	}
+	if err := v.checkClient(ctx, provider, keys, t.clientID, client); err != nil {
+		return nil, err
+	}
+	return t.identity(provider)
+}
+
+func (v *Verifier) areOurs(urls []string) bool {
+	return len(urls) > 0 && !slices.ContainsFunc(urls, func(url string) bool { return !v.isOurs(url) })
+}
+
+func parseIDJAG(text string, now time.Time) (*idjag, error) {
+	common, err := parseToken(text, typeIDJAG, now)
+	if err != nil {
+		return nil, err
+	}
+	claims := common.claims
+	claims.require("sub", "exp")
+	if claims.has("cnf") {
+		claims.fail("The token has a cnf claim, and proof of possession is not supported; ask the provider for one without it.")
+	}
+	if common.expiresAt.Sub(common.issuedAt) > MaxLifetime {
+		claims.fail("The token's exp is more than %.0f minutes after its iat; ask the provider for a shorter-lived one.", MaxLifetime.Minutes())
+	}
+	t := &idjag{
+		token:     common,
+		authTime:  claims.date("auth_time"),
+		clientID:  claims.text("client_id", maxURLLength),
+		email:     claims.anyText("email"),
+		phone:     claims.anyText("phone_number"),
+		platform:  claims.text("agent_platform", maxIDLength),
+		contextID: claims.text("agent_context_id", maxIDLength),
+		resources: claims.textOrList("resource", maxURLLength),
+		methods:   claims.list("amr", maxIDLength),
+	}
+	if _, found := claims.value("scope"); found {
+		t.scopes = append([]string{}, strings.Fields(claims.text("scope", maxScopeLength))...)
+	}
+	return t, claims.err
+}
+
+// identity checks what an authentic token says about its user.
+func (t *idjag) identity(provider *config.Provider) (*Identity, error) {
+	email, phone := t.verifiedEmail(provider), t.verifiedPhone()
+	if email == "" && phone == "" {
+		return nil, refuse(CodeMissingVerifiedEmail, "The token has no valid email with email_verified true, nor an international phone_number with phone_number_verified true; have the user verify one at the provider.")
+	}
+	for _, method := range provider.RequireAMR {
+		if !slices.Contains(t.methods, method) {
+			return nil, refuse(CodeInsufficientUserAuthentication, "The token's amr lacks %s; have the user sign in at the provider with that method.", method)
+		}
+	}
+	return &Identity{
+		Provider: provider, Subject: t.subject, TokenID: t.id,
+		IssuedAt: t.issuedAt, ExpiresAt: t.expiresAt, AuthTime: t.authTime,
+		Email: email, Phone: phone, Scopes: t.scopes,
+		Platform: t.platform, ContextID: t.contextID,
+	}, nil
+}
+
+func (t *idjag) verifiedEmail(provider *config.Provider) string {
+	verified := t.claims.isTrue("email_verified") || provider.TrustEmail && !t.claims.has("email_verified")
+	email, err := address.Normalize(t.email)
+	if !verified || err != nil {
+		return ""
+	}
+	return email
+}
+
+// verifiedPhone returns the number as + and digits. One without a country
+// code or with an extension does not count: it could be several people's.
+func (t *idjag) verifiedPhone() string {
+	if !t.claims.isTrue("phone_number_verified") {
+		return ""
+	}
+	phone := strings.Map(func(r rune) rune {
+		if strings.ContainsRune(" -.()", r) {
+			return -1
+		}
+		return r
+	}, t.phone)
+	digits, international := strings.CutPrefix(phone, "+")
+	if !international || len(digits) < minPhoneDigits || len(digits) > maxPhoneDigits ||
+		digits[0] == '0' || strings.Trim(digits, "0123456789") != "" {
+		return ""
+	}
+	return phone
+}
