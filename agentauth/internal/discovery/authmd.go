@@ -1,0 +1,125 @@
+package discovery
+
+import (
+	"embed"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+	"text/template"
+	"unicode/utf8"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+)
+
+const maxAppendixBytes = 1 << 20
+
+//go:embed templates/*.md.tmpl
+var templateFiles embed.FS
+
+var templates = template.Must(template.New("auth.md.tmpl").Funcs(template.FuncMap{
+	"plain": plain, "code": code, "codeList": codeList, "url": safeURL, "jsonList": jsonList, "jsonScope": jsonScope,
+	"idJAGType":      func() string { return wire.AssertionTypeIDJAG },
+	"jwtBearerGrant": func() string { return wire.GrantJWTBearer },
+	"claimGrant":     func() string { return wire.GrantClaim },
+}).ParseFS(templateFiles, "templates/*.md.tmpl"))
+
+// blankLines lets the templates be spaced for their reader.
+var blankLines = regexp.MustCompile(`\n{3,}`)
+
+// guide is what the templates of /auth.md see.
+type guide struct {
+	Site *config.Config
+	On   offer
+	URL  urls
+
+	// Taught is the one dialect whose requests are printed.
+	Taught config.Dialect
+
+	// CanClaim reports whether the taught dialect can ask a person.
+	CanClaim bool
+
+	// Grant is the scopes that a claim leads to.
+	Grant []string
+}
+
+type urls struct {
+	Origin, ProtectedResource, AuthorizationServer, Connections string
+	Auth, AuthClaim, AuthComplete, AuthRevoke                   string
+	Identity, IdentityClaim, IdentityComplete, Events           string
+	Token, Revoke                                               string
+}
+
+func writeAuthMD(cfg *config.Config, on offer, appendix string) ([]byte, error) {
+	switch {
+	case len(appendix) > maxAppendixBytes:
+		return nil, errors.New("auth_md is larger than 1 MiB; shorten it, and link to the rest")
+	case !utf8.ValidString(appendix):
+		return nil, errors.New("auth_md is not UTF-8 text; save it as UTF-8")
+	}
+	var written strings.Builder
+	if err := templates.Execute(&written, newGuide(cfg, on)); err != nil {
+		return nil, fmt.Errorf("writing /auth.md: %w", err)
+	}
+	document := strings.TrimSpace(blankLines.ReplaceAllString(written.String(), "\n\n")) + "\n"
+	if appendix = strings.Trim(appendix, "\ufeff\r\n"); appendix != "" {
+		document += "\n" + appendix + "\n"
+	}
+	return []byte(document), nil
+}
+
+func newGuide(cfg *config.Config, on offer) guide {
+	g := guide{Site: cfg, On: on, URL: urlsOf(cfg), Grant: cfg.Grant}
+	switch {
+	case on.V06:
+		g.Taught, g.CanClaim = config.DialectV06, on.IdentityClaim
+	case on.AuthKit:
+		g.Taught, g.CanClaim = config.DialectAuthKit, on.IdentityClaim
+	case on.V01:
+		g.Taught, g.CanClaim = config.DialectV01, on.V01Claim
+	default:
+		g.Taught = config.DialectIDJAG
+	}
+	return g
+}
+
+func urlsOf(cfg *config.Config) urls {
+	at := func(path string) string { return safeURL(cfg.PublicURL + path) }
+	return urls{
+		Origin:              at(""),
+		ProtectedResource:   at(route.ProtectedResource),
+		AuthorizationServer: at(route.AuthorizationServer),
+		Connections:         at(route.Connections),
+		Auth:                at(route.Auth),
+		AuthClaim:           at(route.AuthClaim),
+		AuthComplete:        at(route.AuthComplete),
+		AuthRevoke:          at(route.AuthRevoke),
+		Identity:            at(route.Identity),
+		IdentityClaim:       at(route.IdentityClaim),
+		IdentityComplete:    at(route.IdentityComplete),
+		Events:              at(route.Events),
+		Token:               at(cfg.OAuthPath + route.Token),
+		Revoke:              at(cfg.OAuthPath + route.Revoke),
+	}
+}
+
+// ProviderGrant returns the scopes for the sample answers of the provider flow.
+func (g guide) ProviderGrant() []string {
+	if grant := g.Site.Providers[0].Grant; len(grant) > 0 {
+		return grant
+	}
+	return g.Grant
+}
+
+// HasOtherDialects reports whether a dialect is on besides the taught one.
+func (g guide) HasOtherDialects() bool {
+	count := 0
+	for _, on := range []bool{g.On.V01, g.On.V06, g.On.AuthKit, g.On.IDJAG} {
+		if on {
+			count++
+		}
+	}
+	return count > 1
+}
