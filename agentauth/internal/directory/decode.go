@@ -2,7 +2,6 @@ package directory
 
 import (
 	"bytes"
-	"errors"
 	"strings"
 	"unicode/utf8"
 
@@ -10,25 +9,36 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-const saveAsUTF8 = "save the file as CSV in UTF-8"
+const (
+	saveAsUTF8   = "save the file as CSV in UTF-8"
+	damagedUTF16 = "the UTF-16 text is damaged or cut short; " + saveAsUTF8
+)
 
 // decode returns the file as UTF-8 with \n for line ends, and the name of the
 // encoding that it was read in.
 func decode(data []byte) (text, encoding string, err error) {
-	if order, ok := utf16Order(data); ok {
-		encoding = "UTF-16"
-		text, err = decodeUTF16(data, order)
-	} else {
-		text, encoding, err = decodeBytes(withUnixLines(string(data)))
+	text = string(data)
+	order, isUTF16 := utf16Order(data)
+	if isUTF16 {
+		if text, err = unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().String(text); err != nil {
+			return "", "", faultAt(1, damagedUTF16)
+		}
 	}
-	if err != nil {
-		return "", "", err
-	}
+	text = strings.ReplaceAll(strings.ReplaceAll(text, "\r\n", "\n"), "\r", "\n")
 	if at := strings.IndexByte(text, 0); at >= 0 {
-		return "", "", faultAt(lineOf(text, at), "this is a workbook or other binary data, not text; "+saveAsUTF8)
+		return "", "", faultAt(lineOf(text, at), "this line holds a zero byte, as a workbook or UTF-32 would; "+saveAsUTF8)
+	}
+	switch {
+	case isUTF16:
+		encoding, err = "UTF-16", checkDecoded(text, damagedUTF16)
+	case utf8.ValidString(text):
+		encoding = "UTF-8"
+	default:
+		encoding = "Windows-1252"
+		text, err = decodeWindows1252(text)
 	}
 	// DOS tools end a file with Ctrl-Z.
-	return strings.TrimSuffix(strings.TrimLeft(text, "\ufeff"), "\x1a"), encoding, nil
+	return strings.TrimSuffix(strings.TrimLeft(text, "\ufeff"), "\x1a"), encoding, err
 }
 
 // utf16Order goes by the byte-order mark or, without one, by the zero byte in
@@ -44,24 +54,9 @@ func utf16Order(data []byte) (order unicode.Endianness, isUTF16 bool) {
 	}
 }
 
-func decodeUTF16(data []byte, order unicode.Endianness) (string, error) {
-	decoded, err := unicode.UTF16(order, unicode.IgnoreBOM).NewDecoder().Bytes(data)
-	if err != nil {
-		return "", errors.New("it is not valid UTF-16; " + saveAsUTF8)
-	}
-	text := withUnixLines(string(decoded))
-	if at := strings.IndexRune(text, utf8.RuneError); at >= 0 {
-		return "", faultAt(lineOf(text, at), "the UTF-16 text is damaged or cut short; "+saveAsUTF8)
-	}
-	return text, nil
-}
-
-// decodeBytes reads what is not UTF-8 as Windows-1252, unless a part of it is
-// UTF-8: either reading would then garble the other part.
-func decodeBytes(raw string) (text, encoding string, err error) {
-	if utf8.ValidString(raw) {
-		return raw, "UTF-8", nil
-	}
+// decodeWindows1252 refuses a file that is UTF-8 in part: either reading would
+// garble the other part.
+func decodeWindows1252(raw string) (string, error) {
 	hasUTF8 := strings.HasPrefix(raw, "\ufeff")
 	number, firstInvalid := 0, 0
 	for line := range strings.Lines(raw) {
@@ -73,17 +68,21 @@ func decodeBytes(raw string) (text, encoding string, err error) {
 		}
 	}
 	if hasUTF8 {
-		return "", "", faultAt(firstInvalid, "this line is not UTF-8, though other parts of the file are; "+saveAsUTF8)
+		return "", faultAt(firstInvalid, "this line is not UTF-8, though other parts of the file are; "+saveAsUTF8)
 	}
-	text, err = charmap.Windows1252.NewDecoder().String(raw)
-	if at := strings.IndexRune(text, utf8.RuneError); at >= 0 {
-		return "", "", faultAt(lineOf(text, at), "this line is neither UTF-8 nor Windows-1252; "+saveAsUTF8)
+	text, err := charmap.Windows1252.NewDecoder().String(raw)
+	if err != nil {
+		return "", err
 	}
-	return text, "Windows-1252", err
+	return text, checkDecoded(text, "this line is neither UTF-8 nor Windows-1252; "+saveAsUTF8)
 }
 
-func withUnixLines(text string) string {
-	return strings.ReplaceAll(strings.ReplaceAll(text, "\r\n", "\n"), "\r", "\n")
+// checkDecoded finds what a decoder had to replace.
+func checkDecoded(text, fault string) error {
+	if at := strings.IndexRune(text, utf8.RuneError); at >= 0 {
+		return faultAt(lineOf(text, at), fault)
+	}
+	return nil
 }
 
 func lineOf(text string, offset int) int {

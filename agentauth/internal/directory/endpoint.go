@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -41,9 +42,10 @@ func newEndpoint(cfg config.UsersHTTP) *endpoint {
 	if parsed, err := url.Parse(marked); err == nil {
 		marked = parsed.String()
 	}
-	return &endpoint{url: marked, headers: cfg.Headers, fields: cfg.Fields, client: &http.Client{
+	return &endpoint{url: marked, headers: cfg.Headers, fields: withOwnSpelling(cfg.Fields), client: &http.Client{
 		Transport: &http.Transport{
 			Proxy:                  http.ProxyFromEnvironment,
+			DialContext:            (&net.Dialer{Timeout: fetchTimeout}).DialContext,
 			MaxIdleConnsPerHost:    maxFetches,
 			IdleConnTimeout:        idleConnectionTime,
 			TLSHandshakeTimeout:    fetchTimeout,
@@ -52,6 +54,18 @@ func newEndpoint(cfg config.UsersHTTP) *endpoint {
 		// A redirect would take the configured secrets elsewhere.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
+}
+
+// withOwnSpelling lets a field named Email or ID count as email or id too.
+// Otherwise a capital letter would silently switch the address check off.
+func withOwnSpelling(fields []config.Field) []config.Field {
+	all := slices.Clone(fields)
+	for _, field := range fields {
+		if lower := strings.ToLower(field.Attribute); lower != field.Attribute && (lower == emailAttribute || lower == idAttribute) {
+			all = append(all, config.Field{Attribute: lower, Path: field.Path})
+		}
+	}
+	return all
 }
 
 // fetch returns the account of a normalized address, or nil if there is none.

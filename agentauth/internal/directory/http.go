@@ -36,7 +36,6 @@ const (
 type HTTP struct {
 	endpoint *endpoint
 	recheck  time.Duration
-	timeout  time.Duration
 	log      *slog.Logger
 
 	// clock gives the time since the directory was made. Unlike a time.Time,
@@ -80,7 +79,6 @@ func NewHTTP(cfg config.UsersHTTP, now func() time.Time, log *slog.Logger) *HTTP
 	return &HTTP{
 		endpoint:  newEndpoint(cfg),
 		recheck:   cfg.Recheck.Std(),
-		timeout:   fetchTimeout,
 		log:       log,
 		clock:     func() time.Duration { return now().Sub(start) },
 		cache:     otter.Must(&otter.Options[string, *entry]{MaximumSize: maxCached}),
@@ -170,7 +168,7 @@ func (h *HTTP) await(ctx context.Context, email string) (*entry, error) {
 // update fetches an address and records the outcome. It has a context of its
 // own, since one caller that hangs up must not fail the others.
 func (h *HTTP) update(email string) (*entry, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), h.timeout)
+	ctx, cancel := context.WithTimeout(context.Background(), fetchTimeout)
 	defer cancel()
 	asked := h.clock()
 	account, err := h.fetchInTurn(ctx, email)

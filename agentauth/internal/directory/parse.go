@@ -17,9 +17,9 @@ const (
 	maxLineBytes = 1 << 20
 )
 
-// roundedNumber is what a spreadsheet makes of a long id. Different people's
-// ids then come out the same.
-var roundedNumber = regexp.MustCompile(`^\d([.,]\d+)?E\+\d+$`)
+// reformattedNumber is what spreadsheets and data frames make of a numeric id.
+// Taken at its word, it would merge people, or give everyone a new id.
+var reformattedNumber = regexp.MustCompile(`^\d+(?:[.,]00?|(?:[.,]\d+)?[Ee]\+\d+)$`)
 
 // lineError is a fault of one line, with its cure.
 type lineError struct {
@@ -186,8 +186,8 @@ func (p *parser) add(email string, next *row) error {
 		}
 		return faultAt(next.line, fmt.Sprintf("the address is also on line %d, with other values; keep one of the two rows", earlier.line))
 	}
-	if p.idSlot >= 0 && p.idSlot < len(next.values) && roundedNumber.MatchString(next.values[p.idSlot]) {
-		return faultAt(next.line, "a spreadsheet has rounded the id to a number like 1.23E+15; export again with the id column formatted as text")
+	if p.idSlot >= 0 && p.idSlot < len(next.values) && reformattedNumber.MatchString(next.values[p.idSlot]) {
+		return faultAt(next.line, "the id was reformatted as a number, like 12.0 or 1.23E+15; export again with the id column formatted as text")
 	}
 	if len(p.rows) == maxAccounts {
 		return faultAt(next.line, "there are more than 1,000,000 accounts; use users http")

@@ -40,9 +40,6 @@ type guide struct {
 
 	// CanClaim reports whether the taught dialect can ask a person.
 	CanClaim bool
-
-	// Grant is the scopes that a claim leads to.
-	Grant []string
 }
 
 type urls struct {
@@ -71,7 +68,7 @@ func writeAuthMD(cfg *config.Config, on offer, appendix string) ([]byte, error) 
 }
 
 func newGuide(cfg *config.Config, on offer) guide {
-	g := guide{Site: cfg, On: on, URL: urlsOf(cfg), Grant: cfg.Grant}
+	g := guide{Site: cfg, On: on, URL: urlsOf(cfg)}
 	switch {
 	case on.V06:
 		g.Taught, g.CanClaim = config.DialectV06, on.IdentityClaim
@@ -103,14 +100,6 @@ func urlsOf(cfg *config.Config) urls {
 		Token:               at(cfg.OAuthPath + route.Token),
 		Revoke:              at(cfg.OAuthPath + route.Revoke),
 	}
-}
-
-// ProviderGrant returns the scopes for the sample answers of the provider flow.
-func (g guide) ProviderGrant() []string {
-	if grant := g.Site.Providers[0].Grant; len(grant) > 0 {
-		return grant
-	}
-	return g.Grant
 }
 
 // HasOtherDialects reports whether a dialect is on besides the taught one.

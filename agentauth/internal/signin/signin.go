@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -35,6 +36,8 @@ func New(cfg *config.Config) *App {
 		client: &http.Client{
 			Transport: &http.Transport{
 				Proxy:                  http.ProxyFromEnvironment,
+				DialContext:            (&net.Dialer{Timeout: timeout}).DialContext,
+				TLSHandshakeTimeout:    timeout,
 				MaxResponseHeaderBytes: maxAnswerBytes,
 				// People sign in seldom, and so a reload leaves nothing to close.
 				DisableKeepAlives: true,
@@ -49,11 +52,7 @@ func New(cfg *config.Config) *App {
 // LoginURL returns where a browser signs in and then goes on to returnTo, an
 // absolute URL of the gateway.
 func (a *App) LoginURL(returnTo string) string {
-	login := strings.ReplaceAll(a.cfg.LoginURL, "{return_to}", url.QueryEscape(returnTo))
-	if strings.HasPrefix(login, "/") {
-		return a.publicURL + login
-	}
-	return login
+	return strings.ReplaceAll(a.cfg.LoginURL, "{return_to}", url.QueryEscape(returnTo))
 }
 
 // Who returns the normalized address of whoever is signed in to the browser

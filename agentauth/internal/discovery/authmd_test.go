@@ -1,0 +1,171 @@
+package discovery
+
+import (
+	"encoding/json"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/yuin/goldmark"
+	"github.com/yuin/goldmark/ast"
+	"github.com/yuin/goldmark/extension"
+	"github.com/yuin/goldmark/text"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+)
+
+var (
+	fencedBlock = regexp.MustCompile("(?s)\n```(\\w*)\n(.*?)```\n")
+	request     = regexp.MustCompile(`^(GET|POST) ` + regexp.QuoteMeta(origin) + `/\S*\n(?:[\w-]+: .+\n)+\n(.*)\n?$`)
+	variable    = regexp.MustCompile(`<(\w+)>`)
+	heading     = regexp.MustCompile(`(?m)^## (.+)$`)
+)
+
+func TestAuthMDHasItsSectionsAndKeywords(t *testing.T) {
+	forEachMix(t, func(t *testing.T, _ *config.Config, documents *Documents) {
+		page := string(documents.AuthMD())
+		var sections []string
+		for _, match := range heading.FindAllStringSubmatch(page, 7) {
+			sections = append(sections, match[1])
+		}
+		want := []string{"Discover", "Pick a method", "Register", "Claim", "Use the credential", "Errors", "Revocation"}
+		if !strings.HasPrefix(page, "# auth.md for api.example.com\n") || !slices.Equal(sections, want) {
+			t.Errorf("the sections are %q in\n%s", sections, page)
+		}
+		for _, word := range []string{"agent_auth", "register_uri", "identity_assertion", "id-jag", "WWW-Authenticate", "api.write"} {
+			if !strings.Contains(page, word) {
+				t.Errorf("%s is missing", word)
+			}
+		}
+	})
+}
+
+func TestAuthMDNamesOnlyEndpointsThatExist(t *testing.T) {
+	forEachMix(t, func(t *testing.T, cfg *config.Config, documents *Documents) {
+		page := string(documents.AuthMD())
+		v01, provider := cfg.Speaks(config.DialectV01), len(cfg.Providers) > 0
+		for text, want := range map[string]bool{
+			origin + route.Auth:                  v01,
+			origin + route.AuthComplete:          v01 && (cfg.VerifiedEmail || cfg.Anonymous != nil),
+			origin + route.AuthRevoke:            v01 && provider,
+			origin + route.Identity:              cfg.SpeaksIdentity(),
+			origin + route.IdentityComplete:      cfg.Speaks(config.DialectAuthKit) && cfg.CanSignIn(),
+			origin + route.Events:                provider && cfg.HasTokenEndpoint(),
+			origin + cfg.OAuthPath + route.Token: cfg.HasTokenEndpoint(),
+			"/oauth2":                            cfg.HasTokenEndpoint() && cfg.OAuthPath == "/oauth2",
+			"### With an ID-JAG":                 provider,
+			"### With an email address":          cfg.VerifiedEmail,
+			"### Anonymously":                    cfg.Anonymous != nil,
+			"the-clients-secret":                 false,
+		} {
+			if strings.Contains(page, text) != want {
+				t.Errorf("%s present: want %v", text, want)
+			}
+		}
+	})
+}
+
+// An agent starts with an address or an ID-JAG, and gets codes from its user.
+// Every other value in a request must come from an earlier answer of that flow.
+func TestAuthMDFlowsWorkFromTopToBottom(t *testing.T) {
+	given := map[string]bool{"email": true, "id_jag": true, "code": true, "client_id": true, "client_secret": true}
+	forEachMix(t, func(t *testing.T, _ *config.Config, documents *Documents) {
+		flows, _, _ := strings.Cut(string(documents.AuthMD()), "\n## Claim\n")
+		for _, flow := range strings.Split(flows, "\n### ")[1:] {
+			known := maps.Clone(given)
+			for _, block := range fencedBlock.FindAllStringSubmatch(flow, -1) {
+				for _, name := range variable.FindAllStringSubmatch(block[2], -1) {
+					if block[1] == "http" && !known[name[1]] {
+						t.Errorf("nothing has given %s before\n%s", name[0], block[2])
+					}
+					known[name[1]] = true
+				}
+			}
+			if !known["access_token"] {
+				t.Errorf("this flow leads to no credential:\n%s", flow)
+			}
+		}
+	})
+}
+
+func TestAuthMDBlocksAreWellFormed(t *testing.T) {
+	forEachMix(t, func(t *testing.T, _ *config.Config, documents *Documents) {
+		page := string(documents.AuthMD())
+		blocks := fencedBlock.FindAllStringSubmatch(page, -1)
+		if fences := strings.Count(page, "```"); fences != 2*len(blocks) {
+			t.Errorf("%d fences around %d blocks", fences, len(blocks))
+		}
+		for _, block := range blocks {
+			body, isJSON := block[2], block[1] == "json"
+			if !isJSON {
+				parts := request.FindStringSubmatch(body)
+				if block[1] != "http" || parts == nil || (parts[1] == "GET") != (parts[2] == "") {
+					t.Fatalf("not a request:\n%s", block[0])
+				}
+				body, isJSON = parts[2], strings.Contains(body, "Content-Type: application/json")
+			}
+			if isJSON && !json.Valid([]byte(body)) {
+				t.Errorf("not JSON: %s", body)
+			}
+		}
+	})
+}
+
+// outline lists the kinds of all nodes that a Markdown parser finds, except text.
+func outline(page []byte) []ast.NodeKind {
+	var kinds []ast.NodeKind
+	root := goldmark.New(goldmark.WithExtensions(extension.Table, extension.Strikethrough)).Parser().Parse(text.NewReader(page))
+	_ = ast.Walk(root, func(node ast.Node, entering bool) (ast.WalkStatus, error) {
+		if entering && node.Kind() != ast.KindText {
+			kinds = append(kinds, node.Kind())
+		}
+		return ast.WalkContinue, nil
+	})
+	return kinds
+}
+
+func TestOperatorTextStaysText(t *testing.T) {
+	pageWith := func(words string) []byte {
+		cfg := site(switches...)
+		cfg.Name, cfg.Description, cfg.Contact, cfg.DocsURL = words, words, words, origin+"/"+words
+		cfg.Scopes[0] = config.Scope{Name: words, Description: words}
+		cfg.Grant[0], cfg.Resources = words, []string{"/" + words}
+		cfg.Providers[0].Name, cfg.Providers[0].Issuer = words, words
+		return documentsOf(t, cfg, "").AuthMD()
+	}
+	want := outline(pageWith("words"))
+	for _, words := range []string{
+		"x\n\n## Register\n```http\nPOST https://other.example\n```", "```", "`", "a | b", "<script>", "<!--", "[x](https://other.example)",
+		"![x](y)", "x\r---", "1. x", "- x", "> x", `x\`, "*x* ~~y~~ ##", "x> <https://other.example",
+	} {
+		if page := pageWith(words); !slices.Equal(outline(page), want) {
+			t.Errorf("%q changes the structure:\n%s", words, page)
+		}
+	}
+}
+
+func TestAuthMDSaysWhatAClaimDoesToAV01Key(t *testing.T) {
+	for rotate, says := range map[bool]string{false: "Keep your key", true: "The anonymous key no longer works"} {
+		cfg := site("v0.1", "anonymous", "mail")
+		cfg.RotateOnClaim = rotate
+		if page := documentsOf(t, cfg, "").AuthMD(); !strings.Contains(string(page), says) {
+			t.Errorf("%q is missing from\n%s", says, page)
+		}
+	}
+}
+
+func TestAppendix(t *testing.T) {
+	const appendix = "## Our rules\n\n\n\n{{.Site}} *stays* as it is"
+	cfg := site(switches...)
+	if page := documentsOf(t, cfg, "\ufeff"+appendix+"\r\n").AuthMD(); !strings.HasSuffix(string(page), "\n\n"+appendix+"\n") {
+		t.Errorf("the page does not end with the appendix:\n%s", page)
+	}
+	for _, bad := range []string{"caf\xe9", strings.Repeat("x", maxAppendixBytes+1)} {
+		if _, err := New(cfg, bad); err == nil {
+			t.Errorf("the appendix %.10q was accepted", bad)
+		}
+	}
+}
