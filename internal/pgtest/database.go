@@ -1,0 +1,49 @@
+package pgtest
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// Database creates an empty database that ends with the test, and returns its
+// DSN: a URL with a password and a query, to which "&name=value" can be added.
+func (c *Cluster) Database(t testing.TB) (dsn string) {
+	t.Helper()
+	name := "test_" + strings.ToLower(rand.Text())
+	Exec(t, c.dsn("postgres"), "CREATE DATABASE "+name)
+	t.Cleanup(func() {
+		c.mu.Lock()
+		running := c.server != nil
+		c.mu.Unlock()
+		if running {
+			Exec(t, c.dsn("postgres"), "DROP DATABASE "+name+" WITH (FORCE)")
+		}
+	})
+	return c.dsn(name)
+}
+
+func (c *Cluster) dsn(database string) string {
+	return fmt.Sprintf("postgres://postgres:%s@%s/%s?sslmode=disable", c.password, c.address, database)
+}
+
+// Exec runs SQL statements on a connection of their own.
+func Exec(t testing.TB, dsn, sql string) {
+	t.Helper()
+	// The test's context has ended by the time its cleanups run.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), time.Minute)
+	defer cancel()
+	conn, err := pgx.Connect(ctx, dsn)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Close(ctx)
+	if _, err := conn.Exec(ctx, sql); err != nil {
+		t.Fatalf("%s: %v", sql, err)
+	}
+}
