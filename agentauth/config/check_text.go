@@ -18,11 +18,14 @@ const (
 	maxFileBytes  = 4096 // file names
 )
 
+// Parsers turn the bytes of another encoding into U+FFFD, which is refused too.
+var errNotUTF8 = errors.New("the text is not valid UTF-8; save the configuration as UTF-8")
+
 // checkText accepts one line for people to read.
 func checkText(text string, maxLength int) error {
 	switch {
 	case strings.ContainsRune(text, utf8.RuneError):
-		return errors.New("the text is not valid UTF-8; save the configuration as UTF-8")
+		return errNotUTF8
 	case strings.ContainsFunc(text, isControl):
 		return errors.New("the text holds a line break or a control character; write it as one plain line")
 	case utf8.RuneCountInString(text) > maxLength:

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 )
 
 // Template is a value with placeholders, split so that what is put in for one
@@ -60,6 +61,9 @@ var (
 func ParseTemplate(text string) (Template, error) {
 	if len(text) > maxTemplateBytes {
 		return nil, fmt.Errorf("the value is longer than %d bytes; shorten it, or read it with {file.*}", maxTemplateBytes)
+	}
+	if strings.ContainsRune(text, utf8.RuneError) {
+		return nil, errNotUTF8
 	}
 	var template Template
 	for text != "" {

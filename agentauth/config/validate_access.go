@@ -37,8 +37,8 @@ func (c *Config) checkRules(rules []Rule) error {
 		return nil
 	}
 	for _, name := range []string{ScopeRead, ScopeWrite} {
-		if c.checkDeclared(name) != nil {
-			return at("scope", fmt.Errorf("without a require rule, requests need %s or %s, but %s is not declared; declare it, or add: require <matcher> <scope...>",
+		if len(c.Scopes) > 0 && c.checkDeclared(name) != nil {
+			return at("scope "+c.Scopes[0].Name, fmt.Errorf("without a require rule, requests need %s or %s, but %s is not declared; declare it, or add: require <matcher> <scope...>",
 				ScopeRead, ScopeWrite, name))
 		}
 	}

@@ -38,7 +38,7 @@ func (c *Config) checkProvider(p Provider) error {
 		at("first_link", p.FirstLink.check()),
 		at("name", checkName(p.Name, p.Issuer)),
 		at("client_ids", checkWords(p.ClientIDs, checkListedWord)),
-		at("email_domains", checkWords(p.EmailDomains, c.checkProviderDomain)),
+		at("email_domains", c.checkProviderDomains(p.EmailDomains)),
 		at("grant", checkWords(p.Grant, c.checkDeclared)),
 		at("require_amr", checkWords(p.RequireAMR, checkListedWord)),
 	)
@@ -76,11 +76,13 @@ func (f FirstLink) check() error {
 	}
 }
 
-func (c *Config) checkProviderDomain(domain string) error {
-	if len(c.EmailDomains) > 0 && !slices.Contains(c.EmailDomains, domain) {
-		return cmp.Or(checkDomain(domain), errors.New("the site's own email_domains shuts this domain out; add it there, or remove it here"))
+func (c *Config) checkProviderDomains(domains []string) error {
+	err := checkWords(domains, checkDomain)
+	admitted := func(domain string) bool { return slices.Contains(c.EmailDomains, domain) }
+	if err == nil && len(domains) > 0 && len(c.EmailDomains) > 0 && !slices.ContainsFunc(domains, admitted) {
+		return errors.New("the site's own email_domains holds none of these, so the provider could speak for nobody; add them there")
 	}
-	return checkDomain(domain)
+	return err
 }
 
 func (c Client) check() error {

@@ -135,7 +135,12 @@ func (c *Config) checkAttribute(name string) error {
 	if c.Users == nil {
 		return fmt.Errorf("the attribute %q would come from users, which is not set; add users file <csv> or users http <url>", name)
 	}
-	if api := c.Users.HTTP; api != nil && !slices.ContainsFunc(api.Fields, func(f Field) bool { return f.Attribute == name }) {
+	if lower := strings.ToLower(name); c.Users.File != "" && name != lower {
+		return fmt.Errorf("a file's columns are known by their lower-case names; write %q", attributePrefix+lower)
+	}
+	takesIt := func(f Field) bool { return f.Attribute == name }
+	// Every account has an email, with or without a field for it.
+	if api := c.Users.HTTP; api != nil && name != "email" && !slices.ContainsFunc(api.Fields, takesIt) {
 		return fmt.Errorf("users http takes no attribute %q from its answers; add a field of that name to it", name)
 	}
 	return nil
