@@ -107,9 +107,9 @@ func TestCaddyfileMistakes(t *testing.T) {
 		{siteWith(origin + "provider https://idp.example"), 4, "first_link confirm_existing"},
 		{siteWith(origin + "provider https://idp.example {\nname Idp\nfirst_link confirm_all\n}"), 6, "add mail or sign_in"},
 
-		{soundSiteWith("pubic_url x"), 3, `did you mean "public_url"?`},
+		{soundSiteWith("publik_url x"), 3, `did you mean "public_url"?`},
 		{soundSiteWith("Passthrough"), 3, `did you mean "passthrough"?`},
-		{soundSiteWith("nmae x"), 3, `did you mean "name"?`},
+		{soundSiteWith("nane x"), 3, `did you mean "name"?`},
 		{soundSiteWith("reverse_proxy legacy:8080"), 3, "this block takes public_url, resource,"},
 		{soundSiteWith("provider https://b.example {\nfirstlink trust\n}"), 4, `did you mean "first_link"?`},
 		{soundSiteWith("name"), 3, "an argument is missing; write: name <text>"},
