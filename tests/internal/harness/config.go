@@ -44,7 +44,8 @@ type Config struct {
 	Store Store
 	// PublicURL defaults to the first node's own address.
 	PublicURL string
-	// Env is more NAME=value pairs. They win over the variables above.
+	// Env is more NAME=value pairs. They win over the variables above, so
+	// STORE=postgres "<dsn>" names a database of the test's own.
 	Env []string
 	// Files are written to {$DIR} by name before Caddy starts.
 	Files map[string]string

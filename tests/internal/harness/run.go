@@ -1,11 +1,14 @@
 package harness
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -28,6 +31,10 @@ var run struct {
 
 // Main runs the tests, ends what they shared, and returns the exit code.
 func Main(m *testing.M) int {
+	// Tests mostly wait, so more of them run at once than there are cores. A
+	// -parallel flag is parsed later, and wins.
+	_ = flag.Set("test.parallel", strconv.Itoa(max(8, runtime.GOMAXPROCS(0))))
+
 	var err error
 	if run.dir, err = os.MkdirTemp("", "agent-auth-tests-"); err != nil {
 		fmt.Fprintln(os.Stderr, err)
@@ -64,6 +71,8 @@ func (wholeRun) Errorf(format string, args ...any) {
 	run.failed.Store(true)
 	fmt.Fprintf(os.Stderr, "FAIL: "+format+"\n", args...)
 }
+
+func (w wholeRun) Error(args ...any) { w.Errorf("%s", fmt.Sprint(args...)) }
 
 func (wholeRun) Failed() bool { return false }
 

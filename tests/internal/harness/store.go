@@ -2,7 +2,10 @@ package harness
 
 import (
 	"path/filepath"
+	"sync"
 	"testing"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/internal/pgtest"
 )
 
 // Store is a kind of store, named as in the Caddyfile.
@@ -28,7 +31,23 @@ func EachStore(t *testing.T, test func(*testing.T, Store)) {
 func (s Store) create(t testing.TB) string {
 	t.Helper()
 	if s == Postgres {
-		t.Skip("the harness cannot start PostgreSQL")
+		return sharedCluster(t).Database(t)
 	}
 	return filepath.Join(t.TempDir(), "store.db")
+}
+
+var postgres struct {
+	mu      sync.Mutex // guards cluster
+	cluster *pgtest.Cluster
+}
+
+// sharedCluster belongs to the run, so that it outlasts the shared gateways.
+func sharedCluster(t testing.TB) *pgtest.Cluster {
+	t.Helper()
+	postgres.mu.Lock()
+	defer postgres.mu.Unlock()
+	if postgres.cluster == nil {
+		postgres.cluster = pgtest.New(wholeRun{t})
+	}
+	return postgres.cluster
 }
