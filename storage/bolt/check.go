@@ -114,8 +114,18 @@ func (c *checker) checkFreelist(id uint64) error {
 type position struct {
 	depth   int
 	inTable bool
-	// The page's keys lie in [from, to). A nil to has no end.
+	// from is the page's key in its parent, and to the key after that. A root
+	// has neither.
 	from, to []byte
+}
+
+// admits reports whether key may be the page's i-th. bbolt finds a page in its
+// parent by its first key, and frees it twice if the two differ.
+func (at position) admits(i int, key []byte) bool {
+	if i == 0 && at.from != nil && !bytes.Equal(key, at.from) {
+		return false
+	}
+	return at.to == nil || bytes.Compare(key, at.to) < 0
 }
 
 func (c *checker) checkTree(id uint64, at position) error {
@@ -135,9 +145,10 @@ func (c *checker) checkNode(id uint64, p page, at position) error {
 	if !isBranch && p.kind() != leafPage {
 		return damagef("page %d is neither a branch nor a leaf", id)
 	}
+	var next element
 	for i := p.count() - 1; i >= 0; i-- {
 		e, ok := p.element(i)
-		if !ok || bytes.Compare(e.key, at.from) < 0 || at.to != nil && bytes.Compare(e.key, at.to) >= 0 {
+		if !ok || !at.admits(i, e.key) || next.key != nil && e.end != next.start {
 			return damagef("page %d has an entry out of place", id)
 		}
 		var err error
@@ -150,22 +161,22 @@ func (c *checker) checkNode(id uint64, p page, at position) error {
 		if err != nil {
 			return err
 		}
-		at.to = e.key
+		at.to, next = e.key, e
 	}
 	return nil
 }
 
 // checkBucket follows a bucket to its root, which a small one holds in itself.
 func (c *checker) checkBucket(id uint64, bucket []byte, parent position) error {
-	if parent.inTable || len(bucket) < bucketHeaderSize {
-		return damagef("page %d has a bucket that no agent_auth store has", id)
+	if len(bucket) < bucketHeaderSize {
+		return damagef("page %d has a bucket without a header", id)
 	}
 	at := position{depth: parent.depth + 1, inTable: true}
 	if root := byteOrder.Uint64(bucket); root != 0 {
 		return c.checkTree(root, at)
 	}
 	inline := page(bucket[bucketHeaderSize:])
-	if len(inline) < pageHeaderSize || inline.kind() != leafPage {
+	if len(inline) < pageHeaderSize || inline.id() != 0 || inline.kind() != leafPage {
 		return damagef("page %d has a broken bucket", id)
 	}
 	return c.checkNode(id, inline, at)

@@ -51,6 +51,8 @@ type element struct {
 	key, value []byte
 	child      uint64
 	isBucket   bool
+	// start and end place key and value in the page, which has no gaps.
+	start, end int
 }
 
 func (p page) element(i int) (e element, ok bool) {
@@ -70,6 +72,8 @@ func (p page) element(i int) (e element, ok bool) {
 		return e, false
 	}
 	e.key, e.value = rest[offset:][:keySize], rest[offset+keySize:][:valueSize]
+	e.start = start + int(offset)
+	e.end = e.start + len(e.key) + len(e.value)
 	return e, true
 }
 
