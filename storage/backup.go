@@ -19,6 +19,9 @@ const (
 	backupPage    = 1000
 )
 
+// ErrBadBackup means that a backup cannot be restored, and nothing was written.
+var ErrBadBackup = errors.New("the backup cannot be used")
+
 type backupHeader struct {
 	Backup string `json:"backup"`
 	Format int    `json:"format"`
@@ -83,6 +86,12 @@ func CheckBackup(r io.Reader) (Backup, error) {
 	})
 }
 
+// IsBackup reports whether r begins as a backup does.
+func IsBackup(r io.Reader) bool {
+	_, err := readHeader(bufio.NewScanner(r))
+	return err == nil
+}
+
 // readBackup calls visit for each record, before it knows that the rest is whole.
 func readBackup(r io.Reader, visit func(backupLine) error) (Backup, error) {
 	lines, sum := bufio.NewScanner(r), sha256.New()
@@ -95,7 +104,7 @@ func readBackup(r io.Reader, visit func(backupLine) error) (Backup, error) {
 		sum.Write(lines.Bytes())
 		sum.Write([]byte{'\n'})
 		if !lines.Scan() {
-			return Backup{}, scanError(lines, damagedBackup("it is truncated after %d records", records))
+			return Backup{}, scanError(lines, damagedBackup("truncated after %d records", records))
 		}
 		var line backupLine
 		switch err := json.Unmarshal(lines.Bytes(), &line); {
@@ -121,7 +130,7 @@ func readHeader(lines *bufio.Scanner) (site string, err error) {
 		return "", scanError(lines, damagedBackup("it does not begin as an agent-auth backup does"))
 	}
 	if header.Format > Format {
-		return "", fmt.Errorf("the backup has format %d: that %w; upgrade first", header.Format, ErrNewerFormat)
+		return "", fmt.Errorf("%w: its %w (%d); upgrade first", ErrBadBackup, ErrNewerFormat, header.Format)
 	}
 	return header.Site, nil
 }
@@ -138,7 +147,7 @@ func scanError(lines *bufio.Scanner, atEnd error) error {
 }
 
 func damagedBackup(format string, args ...any) error {
-	return fmt.Errorf("the backup is %w: %s", ErrDamaged, fmt.Sprintf(format, args...))
+	return fmt.Errorf("%w: it is %w: %s", ErrBadBackup, ErrDamaged, fmt.Sprintf(format, args...))
 }
 
 func (t *Table[T]) check(value []byte) error {

@@ -24,7 +24,7 @@ func Restore(ctx context.Context, store Store, site string, file io.ReadSeeker, 
 		return Backup{}, err
 	}
 	if backup.Site != site {
-		return Backup{}, fmt.Errorf("the backup is of %q, but this site's public_url is %q", backup.Site, site)
+		return Backup{}, fmt.Errorf("%w: it is of %.300q, but this site's public_url is %q", ErrBadBackup, backup.Site, site)
 	}
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
 		return Backup{}, err

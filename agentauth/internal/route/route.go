@@ -39,3 +39,6 @@ const (
 	IdentityView = "/agent/identity/claim/view"
 	Connections  = "/agent/connections"
 )
+
+// Link returns the URL of a page that takes a token. Tokens need no escaping.
+func Link(origin, page, token string) string { return origin + page + "?token=" + token }

@@ -1,0 +1,27 @@
+package core
+
+import (
+	"context"
+	"io"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+// Backup writes a consistent copy of the site. It holds a transaction
+// meanwhile, so w must not be slow.
+func (c *Core) Backup(ctx context.Context, w io.Writer) error {
+	return c.view(ctx, func(t *txn) error { return storage.WriteBackup(w, t.reader, c.cfg.PublicURL) })
+}
+
+// Restore fills an empty site from a backup, and returns how many records it held.
+func (c *Core) Restore(ctx context.Context, file io.ReadSeeker, progress func(done, total int)) (int, error) {
+	backup, err := storage.Restore(ctx, c.store, c.cfg.PublicURL, file, progress)
+	if err != nil {
+		return 0, err
+	}
+	return backup.Records, c.update(ctx, Caller{}, func(t *txn) error {
+		t.changed("")
+		t.record(EventSiteRestored, nil).By = byOperator
+		return nil
+	})
+}

@@ -1,0 +1,137 @@
+package core
+
+import (
+	"context"
+	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+// IdentityStart is a [Start] with a provider's ID-JAG. An empty Channel means
+// that the dialect has no way to ask the owner.
+type IdentityStart struct {
+	Start
+	Narrowing
+	Identity *tokens.Identity
+	// MaxAuthAge applies when the provider sets none. Zero is off.
+	MaxAuthAge time.Duration
+}
+
+// StartWithIdentity accepts a verified ID-JAG. The outcome holds a credential
+// or, when the owner must approve first, a claim.
+func (c *Core) StartWithIdentity(ctx context.Context, caller Caller, start IdentityStart) (Outcome, error) {
+	id := start.Identity
+	scopes, err := narrow(id.Provider.Grant, id.Scopes, start.Scopes)
+	if err != nil {
+		return Outcome{}, err
+	}
+	return produce(ctx, c, caller, func(t *txn) (Outcome, error) {
+		key := compoundKey(id.Provider.Issuer, id.Subject)
+		subject := getOrZero(t, storage.Subjects, key)
+		if err := t.acceptIdentity(start, subject); err != nil {
+			return Outcome{}, err
+		}
+		reg := t.registration(subject.RegistrationID)
+		if reg == nil {
+			reg = t.newRegistration(storage.FlowProvider, start.Start)
+			reg.Issuer, reg.Subject = id.Provider.Issuer, id.Subject
+		}
+		subject.RegistrationID, subject.DropAt = reg.ID, 0
+		put(t, storage.Subjects, key, subject)
+
+		who, err := t.resolve(reg, id)
+		if err != nil {
+			return Outcome{}, err
+		}
+		reg.Type, reg.Platform, reg.ContextID = start.Type, id.Platform, id.ContextID
+		if needsApproval(reg, id.Provider, who) {
+			return t.stepUp(reg, start, who, scopes)
+		}
+		t.delegate(reg, who, scopes)
+		out := outcomeFor(reg)
+		return out, t.issue(&out, reg, order{
+			kind: start.Wanted, scopes: scopes, resource: start.Resource, platform: id.Platform,
+			notAfter: t.at.Add(c.cfg.TTL.AccessToken.Std()),
+		})
+	})
+}
+
+// acceptIdentity makes the checks that need the store or the dialect.
+func (t *txn) acceptIdentity(start IdentityStart, subject *storage.Subject) error {
+	id := start.Identity
+	if storage.At(id.IssuedAt) <= subject.RevokedAt {
+		return refuse(SubjectRevoked, "The provider revoked this subject after the ID-JAG was issued; get a fresh one.")
+	}
+	if !t.firstUse("id-jag", id.Provider, id.TokenID, id.ExpiresAt) {
+		return refuse(Replayed, "This ID-JAG was used before; get a fresh one.")
+	}
+	maxAge := start.MaxAuthAge
+	if set := id.Provider.MaxAuthAge; set != nil {
+		maxAge = time.Duration(*set)
+	}
+	if age := t.time.Sub(id.AuthTime); maxAge > 0 && (id.AuthTime.IsZero() || age > maxAge || age < -tokens.ClockSkew) {
+		refusal := refuse(LoginRequired, "The ID-JAG's auth_time must be within the last %s; have the user sign in at the provider again, and get a fresh one.", config.Duration(maxAge))
+		refusal.MaxAge = maxAge
+		return refusal
+	}
+	return t.take(&subject.Assertions, budget{name: "subject", limit: t.cfg.RateLimits.Subject})
+}
+
+// firstUse spends a provider's token, and reports whether it was unspent.
+func (t *txn) firstUse(kind string, provider *config.Provider, jti string, validUntil time.Time) bool {
+	key := compoundKey(kind, provider.Issuer, jti)
+	if get(t, storage.Replays, key) != nil {
+		return false
+	}
+	// One skew is the verifier's allowance; the rest covers nodes whose clocks differ.
+	put(t, storage.Replays, key, new(storage.At(validUntil.Add(5*tokens.ClockSkew))))
+	return true
+}
+
+func needsApproval(reg *storage.Registration, provider *config.Provider, who person) bool {
+	switch {
+	case reg.Blocked:
+		return true
+	case reg.UserID != "", provider.FirstLink == config.FirstLinkTrust:
+		return false
+	case provider.FirstLink == config.FirstLinkConfirmExisting:
+		return who.user != nil || who.account != nil
+	}
+	return true
+}
+
+// delegate links a subject on its provider's word.
+func (t *txn) delegate(reg *storage.Registration, who person, scopes []string) {
+	reg.Scopes = scopes
+	if reg.Status == storage.StatusVerified {
+		t.save(reg)
+		return
+	}
+	if reg.Email != "" {
+		remove(t, storage.Claims, reg.ID) // a step-up that is no longer needed
+	}
+	t.link(reg, who)
+	t.create(reg)
+}
+
+// stepUp asks the account's owner about a subject.
+func (t *txn) stepUp(reg *storage.Registration, start IdentityStart, who person, scopes []string) (Outcome, error) {
+	switch {
+	case who.email == "" || !t.cfg.CanSignIn() || !t.cfg.SpeaksIdentity():
+		return Outcome{}, refuse(AccessDenied, "The account's owner must approve this agent, and there is no way to ask them; contact the service's operator.")
+	case start.Channel == "":
+		return Outcome{}, refuse(ApprovalRequired, "The account's owner must approve this agent first")
+	}
+	ttl := t.cfg.TTL
+	reg.Status, reg.Email, reg.Epoch = storage.StatusPending, who.email, t.site.Epoch
+	reg.ExpiresAt, reg.DropAt = t.at.Add(max(ttl.AccessToken, ttl.Code).Std()), 0
+	t.create(reg)
+
+	out := outcomeFor(reg)
+	claim := &storage.Claim{Scopes: scopes, Phone: who.phone, NotAfter: t.at.Add(ttl.AccessToken.Std())}
+	out.Claim = t.offerClaim(reg, claim, start.Start)
+	out.Attempt = t.beginAttempt(reg, claim, who.email, false)
+	return out, nil
+}

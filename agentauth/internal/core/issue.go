@@ -1,0 +1,133 @@
+package core
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+// Credential is a token in the clear, on its one way to the agent.
+type Credential struct {
+	Kind      storage.Kind
+	Token     string
+	Scopes    []string
+	IssuedAt  time.Time
+	ExpiresAt time.Time // zero for never
+}
+
+// order describes a credential to issue.
+type order struct {
+	kind storage.Kind
+	// scopes is nil for all of the registration's. An API key then follows
+	// them when a claim widens them.
+	scopes []string
+	// lifetime replaces an assertion's default, the access token TTL.
+	lifetime config.Duration
+	// notAfter is when the ID-JAG behind the credential stops counting.
+	notAfter storage.Instant
+	// parent is the assertion whose revocation also ends the credential.
+	parent   string
+	resource string
+	platform string
+}
+
+// issue makes a credential and adds it to out. It is the only place that does,
+// so no route can skip a check.
+func (t *txn) issue(out *Outcome, reg *storage.Registration, o order) error {
+	secret := &storage.Secret{
+		Kind: o.kind, RegistrationID: reg.ID, Generation: reg.Generation, ExpiresAt: t.expiry(reg, o),
+		Scopes: o.scopes, Resource: o.resource, Parent: o.parent, Platform: o.platform,
+	}
+	secret.DropAt = secret.ExpiresAt
+	facts := factsOf(secret, reg)
+	unbounded := reg.Flow == storage.FlowProvider && o.notAfter == 0
+	if !reg.Status.Active() || facts.ExpiresAt.Passed(t.at) || unbounded {
+		return refuse(DeadToken, "The registration has ended, or the ID-JAG behind it is too old; register again.")
+	}
+	account, err := t.account(reg.Email)
+	if err != nil {
+		return err
+	}
+	scopes, err := t.Permit(facts, account)
+	if err != nil {
+		return err
+	}
+	if o.scopes != nil || o.kind != storage.APIKey {
+		if secret.Scopes, err = narrow(scopes); err != nil {
+			return err
+		}
+	}
+
+	credential := &Credential{Kind: o.kind, Scopes: scopes, IssuedAt: t.time, ExpiresAt: secret.ExpiresAt.Time()}
+	event := EventTokenIssued
+	switch o.kind {
+	case storage.Assertion:
+		out.Assertion, event = credential, EventAssertionIssued
+		credential.Token = t.signAssertion(reg, secret.ExpiresAt)
+	case storage.RefreshToken:
+		out.RefreshToken, credential.Token = credential, newToken(o.kind)
+	default:
+		out.Bearer, credential.Token = credential, newToken(o.kind)
+	}
+	put(t, storage.Secrets, tokenKey(credential.Token), secret)
+	t.keepParent(secret)
+	t.record(event, reg).TokenKind = o.kind
+	return nil
+}
+
+func (t *txn) expiry(reg *storage.Registration, o order) storage.Instant {
+	lifetime := t.cfg.TTL.AccessToken
+	switch o.kind {
+	case storage.APIKey:
+		// The registration's own expiry is left out: a claim lifts it.
+		return o.notAfter
+	case storage.Assertion:
+		lifetime = cmp.Or(o.lifetime, lifetime)
+	case storage.RefreshToken:
+		lifetime = t.cfg.TTL.RefreshToken
+	}
+	return t.at.Add(lifetime.Std()).Earliest(o.notAfter).Earliest(reg.ExpiresAt)
+}
+
+// keepParent holds an assertion back from the sweep while a token needs it.
+func (t *txn) keepParent(child *storage.Secret) {
+	if parent := get(t, storage.Secrets, child.Parent); parent != nil && parent.DropAt < child.DropAt {
+		parent.DropAt = child.DropAt
+		put(t, storage.Secrets, child.Parent, parent)
+	}
+}
+
+// secret returns what token stands for if it is of this kind, or nil.
+func (t *txn) secret(token string, kind storage.Kind) *storage.Secret {
+	if secret := get(t, storage.Secrets, tokenKey(token)); secret != nil && secret.Kind == kind {
+		return secret
+	}
+	return nil
+}
+
+// holder returns the registration for which a credential works, or nil if the
+// credential is nil or dead.
+func (t *txn) holder(secret *storage.Secret) *storage.Registration {
+	if secret == nil || secret.ExpiresAt.Passed(t.at) {
+		return nil
+	}
+	reg := t.registration(secret.RegistrationID)
+	if reg == nil || !reg.Status.Active() || t.expired(reg) || reg.Generation != secret.Generation {
+		return nil
+	}
+	if secret.Parent != "" && get(t, storage.Secrets, secret.Parent) == nil {
+		return nil
+	}
+	return reg
+}
+
+func (t *txn) liveCredentials(reg *storage.Registration) (live []*storage.Secret) {
+	for _, key := range findAll(t, storage.CredentialsByRegistration, reg.ID) {
+		if secret := get(t, storage.Secrets, key); t.holder(secret) != nil {
+			live = append(live, secret)
+		}
+	}
+	return live
+}

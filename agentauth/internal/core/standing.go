@@ -1,0 +1,134 @@
+package core
+
+import (
+	"context"
+	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+// Leaving the directory only suspends at first, so that a half-saved file
+// destroys nothing.
+const maxAbsence = 24 * time.Hour
+
+// Standing is what the store last noted of a user's place in the directory.
+type Standing struct {
+	DirectoryID string
+	AwaySince   storage.Instant
+}
+
+func standingOf(user *storage.User) Standing { return Standing{user.DirectoryID, user.AwaySince} }
+
+// Drifted reports whether [Core.Reconcile] has something to do.
+func (c *Core) Drifted(noted Standing, account *directory.Account, now storage.Instant) bool {
+	next, gone := c.nextStanding(noted, account, now)
+	return gone || next != noted
+}
+
+// Gone reports whether [Core.Reconcile] would revoke the user's agents.
+func (c *Core) Gone(noted Standing, account *directory.Account, now storage.Instant) bool {
+	_, gone := c.nextStanding(noted, account, now)
+	return gone
+}
+
+// nextStanding also reports whether the user is gone for good: away too long,
+// or replaced by someone else with the same address.
+func (c *Core) nextStanding(noted Standing, account *directory.Account, now storage.Instant) (next Standing, gone bool) {
+	if c.directory == nil {
+		return noted, false
+	}
+	gone = c.rejectsUnknown() && noted.AwaySince != 0 && noted.AwaySince.Add(maxAbsence).Passed(now)
+	next = Standing{DirectoryID: noted.DirectoryID}
+	switch {
+	case account == nil && c.rejectsUnknown():
+		next.AwaySince = noted.AwaySince.Earliest(now)
+	case account != nil && account.ID != "":
+		gone = gone || noted.DirectoryID != "" && noted.DirectoryID != account.ID
+		next.DirectoryID = account.ID
+	}
+	return next, gone
+}
+
+// Reconcile notes what the directory now says about an address.
+func (c *Core) Reconcile(ctx context.Context, email string, account *directory.Account) error {
+	drifted := false
+	err := c.view(ctx, func(t *txn) error {
+		user := t.userBy(storage.UsersByEmail, email)
+		drifted = user != nil && c.Drifted(standingOf(user), account, t.at)
+		return nil
+	})
+	if err != nil || !drifted {
+		return err
+	}
+	return c.update(ctx, Caller{}, func(t *txn) error {
+		if user := t.userBy(storage.UsersByEmail, email); user != nil {
+			t.reconcile(user, account)
+		}
+		return nil
+	})
+}
+
+func (t *txn) reconcile(user *storage.User, account *directory.Account) {
+	next, gone := t.nextStanding(standingOf(user), account, t.at)
+	t.changed(user.ID)
+	if gone {
+		t.retire(user)
+		return
+	}
+	if next.AwaySince != user.AwaySince {
+		name := EventUserSuspended
+		if next.AwaySince == 0 {
+			name = EventUserResumed
+		}
+		event := t.record(name, nil)
+		event.UserID, event.Email = user.ID, user.Email
+	}
+	user.DirectoryID, user.AwaySince = next.DirectoryID, next.AwaySince
+	put(t, storage.Users, user.ID, user)
+}
+
+// retire forgets a user, so that the address's next holder inherits neither
+// their id, their agents nor their providers' links.
+func (t *txn) retire(user *storage.User) {
+	for _, id := range findAll(t, storage.RegistrationsByOwner, user.Email) {
+		if reg := t.registration(id); reg != nil && reg.UserID == user.ID {
+			t.revoke(reg, byDirectory)
+			reg.UserID = ""
+			t.saveEnded(reg)
+		}
+	}
+	remove(t, storage.Users, user.ID)
+}
+
+// RollCall reconciles every user, so that an absence is noticed even while
+// none of the user's agents calls.
+func (c *Core) RollCall(ctx context.Context) error {
+	for after := ""; ; {
+		var users []storage.Row[storage.User]
+		err := c.view(ctx, func(t *txn) error {
+			users = page(t, storage.Users, after, batchSize)
+			return nil
+		})
+		if err != nil || len(users) == 0 {
+			return err
+		}
+		for _, row := range users {
+			if err := c.callUser(ctx, row.Record); err != nil {
+				return err
+			}
+			after = row.Key
+		}
+	}
+}
+
+func (c *Core) callUser(ctx context.Context, user *storage.User) error {
+	if user.Email == "" {
+		return nil
+	}
+	account, err := c.directory.Check(ctx, user.Email)
+	if err != nil || !c.Drifted(standingOf(user), account, storage.At(c.now())) {
+		return err
+	}
+	return c.Reconcile(ctx, user.Email, account)
+}

@@ -1,0 +1,68 @@
+package core
+
+import (
+	"context"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+// Sweep expires registrations, and drops dead tokens, replay records and old
+// events. It reads only what is due, and any number of nodes may run it.
+func (c *Core) Sweep(ctx context.Context) error {
+	for _, step := range []func(*txn) int{(*txn).sweepDue, (*txn).sweepEvents} {
+		for swept := batchSize; swept == batchSize; {
+			var err error
+			if swept, err = produce(ctx, c, Caller{}, func(t *txn) (int, error) { return step(t), nil }); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (t *txn) sweepDue() int {
+	due, err := storage.Due(t.reader, t.at, batchSize)
+	t.fail(err)
+	for _, record := range due {
+		if record.Table == storage.Registrations.Name() {
+			t.sweepRegistration(record.Key)
+		} else {
+			t.fail(record.Delete(t.writer))
+		}
+	}
+	return len(due)
+}
+
+func (t *txn) sweepRegistration(id string) {
+	switch reg := t.registration(id); {
+	case reg == nil:
+		t.fail(storage.ErrDamaged)
+	case reg.ExpiresAt.Passed(t.at):
+		t.end(reg, storage.StatusExpired)
+		t.record(EventRegistrationExpired, reg)
+	case reg.DropAt.Passed(t.at):
+		t.drop(reg)
+	}
+}
+
+func (t *txn) drop(reg *storage.Registration) {
+	for _, key := range findAll(t, storage.CredentialsByRegistration, reg.ID) {
+		remove(t, storage.Secrets, key)
+	}
+	if reg.Flow == storage.FlowProvider {
+		key := compoundKey(reg.Issuer, reg.Subject)
+		t.orphan(key, getOrZero(t, storage.Subjects, key))
+	}
+	remove(t, storage.LastUses, reg.ID)
+	remove(t, storage.Registrations, reg.ID)
+}
+
+func (t *txn) sweepEvents() int {
+	oldest := storage.NumberKey(eventID(t.time.Add(-t.cfg.TTL.Audit.Std())))
+	expired, err := t.reader.Scan(storage.Events.Name(), storage.NumberKey(0), oldest, batchSize)
+	t.fail(err)
+	for _, event := range expired {
+		remove(t, storage.Events, event.Key)
+	}
+	return len(expired)
+}

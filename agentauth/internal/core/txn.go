@@ -1,0 +1,193 @@
+package core
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+// Other nodes read a change within a second, or drop their whole cache.
+const changeRetention = 10 * time.Minute
+
+var errRestoring = errors.New("a restore of this site has not finished")
+
+// txn is one transaction of one step.
+//
+// Storage errors stick: after one, reads find nothing, writes do nothing, and
+// the transaction fails with it whatever the step returns. So steps read as the
+// protocol does, and none can mistake an outage for an unknown token.
+type txn struct {
+	*Core
+	reader storage.Reader
+	writer storage.Tx // nil in a view
+	caller Caller
+	time   time.Time
+	at     storage.Instant
+	site   *storage.Site
+
+	accounts map[string]*directory.Account // see [txn.account]
+	events   []*storage.Event
+	changes  []string
+	verdict  error // returned after a commit that succeeds
+	aborted  bool  // by the step, not by the store
+	err      error
+}
+
+// view runs a step that only reads.
+func (c *Core) view(ctx context.Context, step func(*txn) error) error {
+	t, began := txn{Core: c}, time.Now()
+	err := c.store.View(ctx, c.cfg.PublicURL, func(r storage.Reader) error {
+		t.reader = r
+		return t.run(step)
+	})
+	t.observe(ctx, false, began, err)
+	return err
+}
+
+// update runs a step that writes. The step may run more than once, but only
+// its last run counts.
+func (c *Core) update(ctx context.Context, caller Caller, step func(*txn) error) error {
+	var accounts map[string]*directory.Account
+	for {
+		t, began := txn{Core: c, caller: caller, accounts: accounts}, time.Now()
+		err := c.store.Update(ctx, c.cfg.PublicURL, func(tx storage.Tx) error {
+			t.reader, t.writer = tx, tx
+			return t.run(step)
+		})
+		t.observe(ctx, true, began, err)
+		if !t.aborted {
+			// Also after a failed commit, which may have landed all the same.
+			for _, id := range t.changes {
+				c.tracker.Changed(id)
+			}
+		}
+		if need, ok := errors.AsType[needAccount](err); ok {
+			if accounts, err = c.fetchAccount(ctx, accounts, need.email); err == nil {
+				continue
+			}
+		}
+		if err != nil {
+			return err
+		}
+		for _, event := range t.events {
+			c.observer.Audited(event)
+		}
+		return t.verdict
+	}
+}
+
+// produce is [Core.update] for a step with a result.
+func produce[T any](ctx context.Context, c *Core, caller Caller, step func(*txn) (T, error)) (T, error) {
+	var result, nothing T
+	err := c.update(ctx, caller, func(t *txn) (err error) {
+		result, err = step(t)
+		return err
+	})
+	if err != nil {
+		return nothing, err
+	}
+	return result, nil
+}
+
+func (t *txn) run(step func(*txn) error) error {
+	t.time = t.now()
+	t.at = storage.At(t.time)
+	t.site = getOrZero(t, storage.Sites, storage.Only)
+	if t.site.Restoring != "" {
+		return errRestoring
+	}
+	err := step(t)
+	if err == nil {
+		t.storeEvents()
+		t.storeChanges()
+	}
+	if t.err != nil {
+		return t.err
+	}
+	t.aborted = err != nil
+	return err
+}
+
+func (t *txn) observe(ctx context.Context, write bool, began time.Time, err error) {
+	failed := err != nil && !t.aborted && !errors.Is(ctx.Err(), context.Canceled)
+	t.observer.Transacted(write, time.Since(began), failed)
+}
+
+func (t *txn) fail(err error) {
+	if t.err == nil {
+		t.err = err
+	}
+}
+
+// changed outdates what any node has cached about a registration or a user, or
+// with an empty id about everything.
+func (t *txn) changed(id string) { t.changes = append(t.changes, id) }
+
+func (t *txn) storeChanges() {
+	if t.shared == nil || len(t.changes) == 0 {
+		return
+	}
+	last := getOrZero(t, storage.Sequences, storage.ChangeSequence)
+	for _, id := range t.changes {
+		*last++
+		put(t, storage.Changes, storage.NumberKey(*last), &storage.Change{ID: id, DropAt: t.at.Add(changeRetention)})
+	}
+	put(t, storage.Sequences, storage.ChangeSequence, last)
+}
+
+// get returns a record, or nil.
+func get[T any](t *txn, table *storage.Table[T], key string) *T {
+	if t.err != nil || key == "" {
+		return nil
+	}
+	record, err := table.Get(t.reader, key)
+	if !errors.Is(err, storage.ErrNotFound) {
+		t.fail(err)
+	}
+	return record
+}
+
+func getOrZero[T any](t *txn, table *storage.Table[T], key string) *T {
+	if record := get(t, table, key); record != nil {
+		return record
+	}
+	return new(T)
+}
+
+func put[T any](t *txn, table *storage.Table[T], key string, record *T) {
+	if t.err == nil {
+		t.err = table.Put(t.writer, key, record)
+	}
+}
+
+func remove[T any](t *txn, table *storage.Table[T], key string) {
+	if t.err == nil {
+		t.err = table.Delete(t.writer, key)
+	}
+}
+
+func page[T any](t *txn, table *storage.Table[T], after string, limit int) []storage.Row[T] {
+	rows, err := table.Page(t.reader, after, limit)
+	t.fail(err)
+	return rows
+}
+
+func find[T any](t *txn, index *storage.Index[T], value, after string, limit int) []string {
+	keys, err := index.Keys(t.reader, value, after, limit)
+	t.fail(err)
+	return keys
+}
+
+// findAll is for values that few records share.
+func findAll[T any](t *txn, index *storage.Index[T], value string) []string {
+	var all []string
+	for after := ""; ; after = all[len(all)-1] {
+		keys := find(t, index, value, after, batchSize)
+		if all = append(all, keys...); len(keys) < batchSize {
+			return all
+		}
+	}
+}
