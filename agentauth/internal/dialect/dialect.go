@@ -1,0 +1,101 @@
+// Package dialect translates each form of the protocol to core calls, and their
+// outcomes to JSON. It decides nothing itself.
+//
+// A dialect is a file with a function in [Routes]' list.
+package dialect
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/limiter"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+)
+
+type server struct {
+	*front.Desk
+	verifier *tokens.Verifier
+	polls    *limiter.Limiter
+}
+
+// endpoint answers POSTs to one path.
+type endpoint struct {
+	path    string
+	dialect config.Dialect
+	serve   func(*call) error
+	// errors replaces some of [commonErrors].
+	errors errorTable
+	// vouched marks an endpoint that takes ID-JAGs or revocations, which
+	// failures_ip must not block. It throttles its other requests itself.
+	vouched bool
+	// writeError replaces the common error body.
+	writeError func(http.ResponseWriter, *failure)
+}
+
+// call is one request to an endpoint.
+type call struct {
+	w      http.ResponseWriter
+	r      *http.Request
+	ctx    context.Context
+	caller core.Caller
+}
+
+// Routes returns the handlers of the dialects that are on, by path.
+func Routes(desk *front.Desk, verifier *tokens.Verifier, polls *limiter.Limiter) map[string]http.Handler {
+	s := &server{desk, verifier, polls}
+	routes := map[string]http.Handler{}
+	for _, endpoints := range []func() []endpoint{s.v01, s.identity, s.authKit, s.oauth, s.events} {
+		for _, e := range endpoints() {
+			routes[e.path] = wire.Endpoint(func(w http.ResponseWriter, r *http.Request) { s.serve(e, w, r) }, http.MethodPost)
+		}
+	}
+	s.addAuthorize(routes)
+	return routes
+}
+
+func (s *server) serve(e endpoint, w http.ResponseWriter, r *http.Request) {
+	c := &call{w: w, r: r, ctx: r.Context(), caller: s.Caller(r, e.dialect)}
+	var err error
+	if !e.vouched {
+		err = s.Throttle(c.caller)
+	}
+	if err == nil {
+		err = e.serve(c)
+	}
+	if err == nil {
+		return
+	}
+	f := s.translate(err, e.errors)
+	if f.counts() {
+		if err := s.Throttle(c.caller); err != nil && e.vouched {
+			f = s.translate(err, nil)
+		}
+		s.CountFailure(c.caller)
+	}
+	if f.limit != "" {
+		s.Metrics.Limited(f.limit)
+	}
+	wire.SetRetryAfter(w, f.retryAfter)
+	if e.writeError != nil {
+		e.writeError(w, f)
+	} else {
+		f.write(w)
+	}
+}
+
+// startWithIDJAG is the one way from an ID-JAG to the core.
+func (s *server) startWithIDJAG(c *call, assertion, client string, start core.IdentityStart) (out core.Outcome, err error) {
+	if start.Identity, err = s.verifier.IDJAG(c.ctx, assertion, client); err != nil {
+		return out, providerError(err)
+	}
+	return s.Core.StartWithIdentity(c.ctx, c.caller, start)
+}
+
+func ok[T any](c *call, body T) error {
+	wire.WriteJSON(c.w, http.StatusOK, body)
+	return nil
+}

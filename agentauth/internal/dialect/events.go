@@ -1,0 +1,54 @@
+package dialect
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+)
+
+// events receives providers' Security Event Tokens, as RFC 8935 has it.
+func (s *server) events() []endpoint {
+	if !s.Config.HasTokenEndpoint() {
+		return nil
+	}
+	return []endpoint{{path: route.Events, serve: s.notify, vouched: true, writeError: writeEventError}}
+}
+
+func (s *server) notify(c *call) error {
+	body, err := c.body()
+	if err != nil {
+		return err
+	}
+	revocation, err := s.verifier.SecurityEvent(c.ctx, string(body))
+	switch {
+	case errors.Is(err, tokens.ErrUnknownEvents):
+	case err != nil:
+		return providerError(err)
+	default:
+		// A provider redelivers until it sees 202.
+		if _, err := s.Core.RevokeSubject(c.ctx, c.caller, revocation); err != nil && core.ReasonOf(err) != core.Replayed {
+			return err
+		}
+	}
+	c.w.WriteHeader(http.StatusAccepted)
+	return nil
+}
+
+func writeEventError(w http.ResponseWriter, f *failure) {
+	code := f.code
+	switch {
+	case code == "invalid_signature":
+		code = "invalid_key"
+	case f.status == http.StatusBadRequest && code != "invalid_issuer" && code != "invalid_audience":
+		code = invalidRequest.code
+	}
+	wire.WriteJSON(w, f.status, struct {
+		Err         string `json:"err"`
+		Description string `json:"description"`
+		wire.Problem
+	}{code, f.message, wire.NewProblem(code, f.message)})
+}

@@ -1,0 +1,127 @@
+package dialect
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+)
+
+// errorCode is a status and the code in its body.
+type errorCode struct {
+	status int
+	code   string
+}
+
+type errorTable map[core.Reason]errorCode
+
+var (
+	invalidRequest = errorCode{http.StatusBadRequest, "invalid_request"}
+	claimExpired   = errorCode{http.StatusGone, "claim_expired"}
+	accessDenied   = errorCode{http.StatusForbidden, "access_denied"}
+
+	interactionRequired = errorCode{http.StatusUnauthorized, "interaction_required"}
+	loginRequired       = errorCode{http.StatusUnauthorized, "login_required"}
+)
+
+// commonErrors holds unless an endpoint says otherwise. The rest is invalid_request.
+var commonErrors = errorTable{
+	core.InvalidScope:      {http.StatusBadRequest, "invalid_scope"},
+	core.AnonymousOff:      {http.StatusBadRequest, "anonymous_not_enabled"},
+	core.EmailOff:          {http.StatusBadRequest, "verified_email_not_enabled"},
+	core.AccessDenied:      accessDenied,
+	core.RateLimited:       {http.StatusTooManyRequests, "rate_limited"},
+	core.Replayed:          {http.StatusBadRequest, "replay_detected"},
+	core.SubjectRevoked:    {http.StatusBadRequest, "expired"},
+	core.LoginRequired:     loginRequired,
+	core.ApprovalRequired:  interactionRequired,
+	core.DeadToken:         claimExpired,
+	core.InvalidClaimToken: {http.StatusUnauthorized, "invalid_claim_token"},
+	core.ClaimExpired:      claimExpired,
+	core.ClaimRefused:      claimExpired,
+	core.AlreadyClaimed:    {http.StatusConflict, "claimed_or_in_flight"},
+	core.MailInFlight:      {http.StatusConflict, "claimed_or_in_flight"},
+	core.NotSignedIn:       {http.StatusUnauthorized, "login_required"},
+	core.WrongAccount:      accessDenied,
+}
+
+// failure is an error as it goes on the wire.
+type failure struct {
+	errorCode
+	message    string
+	limit      string
+	retryAfter time.Duration
+	maxAge     time.Duration
+	// waiting marks an answer that only says "not yet".
+	waiting bool
+}
+
+func (f *failure) Error() string { return f.message }
+
+func fail(code errorCode, format string, args ...any) *failure {
+	return &failure{errorCode: code, message: fmt.Sprintf(format, args...)}
+}
+
+// translate turns any error into what the agent is told.
+func (s *server) translate(err error, table errorTable) *failure {
+	if f, ok := errors.AsType[*failure](err); ok {
+		return f
+	}
+	if refusal, ok := errors.AsType[*tokens.Error](err); ok {
+		return &failure{errorCode: errorCode{http.StatusBadRequest, refusal.Code}, message: refusal.Message}
+	}
+	refusal, ok := errors.AsType[*core.Refusal](err)
+	if !ok {
+		unavailable := errorCode{http.StatusServiceUnavailable, wire.CodeUnavailable}
+		return &failure{errorCode: unavailable, message: s.Outage(err), retryAfter: wire.OutageWait}
+	}
+	code, found := table[refusal.Reason]
+	if !found {
+		if code, found = commonErrors[refusal.Reason]; !found {
+			code = invalidRequest
+		}
+	}
+	f := &failure{
+		errorCode: code, message: refusal.Message, limit: refusal.Limit, retryAfter: refusal.RetryAfter, maxAge: refusal.MaxAge,
+		waiting: refusal.Reason == core.Undecided || refusal.Reason == core.NoCode,
+	}
+	if refusal.Reason == core.ApprovalRequired {
+		f.message += "; send this ID-JAG to " + s.identityURL() + " to ask them."
+	}
+	return f
+}
+
+// providerError tells a verifier's refusal from a provider that is unreachable.
+func providerError(err error) error {
+	if errors.As(err, new(*tokens.Error)) {
+		return err
+	}
+	return &core.Outage{Of: "the provider's keys", Err: err}
+}
+
+// counts reports whether the caller is at fault, and so nearer to failures_ip.
+func (f *failure) counts() bool {
+	return !f.waiting && f.status != http.StatusTooManyRequests && f.status < http.StatusInternalServerError
+}
+
+func (f *failure) write(w http.ResponseWriter) {
+	if f.errorCode == interactionRequired || f.errorCode == loginRequired {
+		challengeAgent(w, f)
+	}
+	wire.WriteJSON(w, f.status, struct {
+		wire.Problem
+		MaxAge int `json:"max_age,omitempty"`
+	}{wire.NewProblem(f.code, f.message), wire.Seconds(f.maxAge)})
+}
+
+func challengeAgent(w http.ResponseWriter, f *failure) {
+	challenge := fmt.Sprintf("AgentAuth error=%q", f.code)
+	if f.maxAge > 0 {
+		challenge += fmt.Sprintf(`, max_age="%d"`, wire.Seconds(f.maxAge))
+	}
+	w.Header().Set("WWW-Authenticate", challenge)
+}

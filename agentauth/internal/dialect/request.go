@@ -1,0 +1,140 @@
+package dialect
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
+)
+
+// request holds every member that any dialect's JSON requests have.
+type request struct {
+	Type           string `json:"type"`
+	AssertionType  string `json:"assertion_type"`
+	Assertion      string `json:"assertion"`
+	CredentialType string `json:"requested_credential_type"`
+	Email          string `json:"email"`
+	LoginHint      string `json:"login_hint"`
+	ClaimToken     string `json:"claim_token"`
+	AttemptToken   string `json:"claim_attempt_token"`
+	RefreshToken   string `json:"refresh_token"`
+	OTP            code   `json:"otp"`
+	UserCode       code   `json:"user_code"`
+}
+
+// code is a string, or a number that lost its leading zeros.
+type code string
+
+func (c *code) UnmarshalJSON(data []byte) error {
+	if number, err := strconv.ParseUint(string(data), 10, 64); err == nil {
+		*c = code(fmt.Sprintf("%06d", number))
+		return nil
+	}
+	return json.Unmarshal(data, (*string)(c))
+}
+
+// body reads the request's body, without a BOM or surrounding space.
+func (c *call) body() ([]byte, error) {
+	body, err := io.ReadAll(io.LimitReader(c.r.Body, front.MaxBody+1))
+	if len(body) > front.MaxBody || errors.As(err, new(*http.MaxBytesError)) {
+		return nil, fail(errorCode{http.StatusRequestEntityTooLarge, invalidRequest.code}, "The body is too large; send at most 64 KiB.")
+	}
+	if err != nil {
+		return nil, fail(invalidRequest, "The body could not be read to its end; send it again.")
+	}
+	return bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\ufeff"))), nil
+}
+
+// withJSON reads a JSON request for serve, whatever its Content-Type.
+func withJSON(serve func(*call, *request) error) func(*call) error {
+	return func(c *call) error {
+		body, err := c.body()
+		if err != nil {
+			return err
+		}
+		req := new(request)
+		if err := decodeObject(body, req); err != nil {
+			return err
+		}
+		return serve(c, req)
+	}
+}
+
+func decodeObject[T any](body []byte, into *T) error {
+	if !bytes.HasPrefix(body, []byte("{")) {
+		return fail(invalidRequest, "The body is not a JSON object; see /auth.md for what to send.")
+	}
+	err := json.Unmarshal(body, into)
+	if wrongType, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return fail(invalidRequest, "The member %q has the wrong type; send a string.", wrongType.Field)
+	}
+	if err != nil {
+		return fail(invalidRequest, "The body is not valid JSON (%v); see /auth.md for what to send.", err)
+	}
+	return nil
+}
+
+// form holds every parameter that the OAuth endpoints take.
+type form struct {
+	GrantType    string `json:"grant_type"`
+	Assertion    string `json:"assertion"`
+	ClaimToken   string `json:"claim_token"`
+	Resource     string `json:"resource"`
+	Scope        string `json:"scope"`
+	ClientID     string `json:"client_id"`
+	ClientSecret string `json:"client_secret"`
+	Token        string `json:"token"`
+	LogoutToken  string `json:"logout_token"`
+}
+
+// withForm reads a form for serve. It also takes JSON, which agents often send.
+func withForm(serve func(*call, *form) error) func(*call) error {
+	return func(c *call) error {
+		body, err := c.body()
+		if err != nil {
+			return err
+		}
+		f, err := decodeForm(body)
+		if err != nil {
+			return err
+		}
+		return serve(c, f)
+	}
+}
+
+func decodeForm(body []byte) (*form, error) {
+	f := new(form)
+	if bytes.HasPrefix(body, []byte("{")) {
+		return f, decodeObject(body, f)
+	}
+	values, err := url.ParseQuery(string(body))
+	if err != nil {
+		return nil, fail(invalidRequest, "The body is not a valid form; send application/x-www-form-urlencoded.")
+	}
+	for name, field := range map[string]*string{
+		"grant_type": &f.GrantType, "assertion": &f.Assertion, "claim_token": &f.ClaimToken,
+		"resource": &f.Resource, "scope": &f.Scope, "client_id": &f.ClientID, "client_secret": &f.ClientSecret,
+		"token": &f.Token, "logout_token": &f.LogoutToken,
+	} {
+		if len(values[name]) > 1 {
+			return nil, fail(invalidRequest, "The parameter %s is repeated; send it once.", name)
+		}
+		*field = values.Get(name)
+	}
+	return f, nil
+}
+
+// need trims a member that must be there.
+func need[S ~string](name string, value *S) error {
+	if *value = S(strings.TrimSpace(string(*value))); *value == "" {
+		return fail(invalidRequest, "The request has no %s; add it.", name)
+	}
+	return nil
+}

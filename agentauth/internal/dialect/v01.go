@@ -1,0 +1,219 @@
+package dialect
+
+import (
+	"bytes"
+	"cmp"
+	"net/http"
+	"slices"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+// v01 is the launch protocol: registering yields a credential, and a person
+// claims an agent by reading it a mailed code.
+func (s *server) v01() []endpoint {
+	const dialect = config.DialectV01
+	if !s.Config.Speaks(dialect) {
+		return nil
+	}
+	return []endpoint{
+		{path: route.Auth, dialect: dialect, serve: withJSON(s.v01Register), vouched: true},
+		{path: route.AuthClaim, dialect: dialect, serve: withJSON(s.v01Claim)},
+		{path: route.AuthComplete, dialect: dialect, serve: withJSON(s.v01Complete), errors: errorTable{
+			core.WrongCode:      {http.StatusUnauthorized, "otp_invalid"},
+			core.NoCode:         {http.StatusBadRequest, "otp_not_generated"},
+			core.CodeExpired:    {http.StatusGone, "otp_expired"},
+			core.AlreadyClaimed: {http.StatusConflict, "previously_claimed"},
+		}},
+		{path: route.AuthChallenge, dialect: dialect, serve: withJSON(s.v01Challenge), errors: errorTable{
+			core.Superseded:     {http.StatusGone, "claim_superseded"},
+			core.AlreadyClaimed: {http.StatusConflict, "claim_completed"},
+		}},
+		{path: route.AuthRevoke, dialect: dialect, serve: s.v01Revoke, vouched: true},
+	}
+}
+
+type v01Answer struct {
+	RegistrationID   string `json:"registration_id"`
+	RegistrationType string `json:"registration_type,omitempty"`
+	Status           string `json:"status,omitempty"`
+	*v01Credential
+	*claimOffer
+}
+
+type v01Credential struct {
+	Type    storage.Kind `json:"credential_type"`
+	Token   string       `json:"credential"`
+	Expires *string      `json:"credential_expires"`
+	Scopes  []string     `json:"scopes"`
+}
+
+func newV01Credential(credential *core.Credential) *v01Credential {
+	if credential == nil {
+		return nil
+	}
+	members := &v01Credential{Type: credential.Kind, Token: credential.Token, Scopes: credential.Scopes}
+	if !credential.ExpiresAt.IsZero() {
+		members.Expires = new(wire.Time(credential.ExpiresAt))
+	}
+	return members
+}
+
+// claimOffer and attemptStarted are the same in v0.6.
+type claimOffer struct {
+	URL     string   `json:"claim_url"`
+	Token   string   `json:"claim_token"`
+	Expires string   `json:"claim_token_expires"`
+	Scopes  []string `json:"post_claim_scopes"`
+}
+
+func (s *server) newClaimOffer(offer *core.ClaimOffer, path string) *claimOffer {
+	if offer == nil {
+		return nil
+	}
+	return &claimOffer{s.Config.PublicURL + path, offer.Token, wire.Time(offer.ExpiresAt), offer.Scopes}
+}
+
+type attemptStarted struct {
+	RegistrationID string `json:"registration_id"`
+	AttemptID      string `json:"claim_attempt_id"`
+	Status         string `json:"status"`
+	ExpiresAt      string `json:"expires_at"`
+}
+
+func newAttemptStarted(out core.Outcome) attemptStarted {
+	return attemptStarted{out.RegistrationID, out.Attempt.ID, "initiated", wire.Time(out.Attempt.ExpiresAt)}
+}
+
+func (s *server) v01Register(c *call, req *request) error {
+	out, err := s.v01Start(c, req)
+	if err != nil {
+		return err
+	}
+	return ok(c, v01Answer{
+		RegistrationID: out.RegistrationID, RegistrationType: out.Type,
+		v01Credential: newV01Credential(out.Bearer), claimOffer: s.newClaimOffer(out.Claim, route.AuthClaim),
+	})
+}
+
+func (s *server) v01Start(c *call, req *request) (out core.Outcome, err error) {
+	start := core.Start{Channel: storage.ByMail}
+	if req.Type == typeAnonymous {
+		start.Type = typeAnonymous
+		if start.Wanted, err = credentialType(req, storage.APIKey); err != nil {
+			return out, err
+		}
+		if err := s.Throttle(c.caller); err != nil {
+			return out, err
+		}
+		return s.Core.StartAnonymous(c.ctx, c.caller, start)
+	}
+	if req.Type != typeAssertion {
+		return out, fail(invalidRequest, "The type is missing or unknown; send %q or %q.", typeAnonymous, typeAssertion)
+	}
+	if start.Wanted, err = credentialType(req, storage.AccessToken, storage.APIKey); err != nil {
+		return out, err
+	}
+	if err := need("assertion", &req.Assertion); err != nil {
+		return out, err
+	}
+	switch req.AssertionType {
+	case wire.AssertionTypeIDJAG:
+		start.Type, start.Channel = "agent-provider", "" // this dialect has no step-up
+		return s.startWithIDJAG(c, req.Assertion, "", core.IdentityStart{Start: start})
+	case wire.AssertionTypeEmail:
+		if err := s.Throttle(c.caller); err != nil {
+			return out, err
+		}
+		start.Type = "email-verification"
+		return s.Core.StartByEmail(c.ctx, c.caller, start, req.Assertion)
+	}
+	return out, fail(invalidRequest, "The assertion_type is missing or unknown; send %q or %q.", wire.AssertionTypeIDJAG, wire.AssertionTypeEmail)
+}
+
+// credentialType returns the kind asked for. The first supported one is the default.
+func credentialType(req *request, supported ...storage.Kind) (storage.Kind, error) {
+	kind := cmp.Or(storage.Kind(req.CredentialType), supported[0])
+	if !slices.Contains(supported, kind) {
+		return "", fail(errorCode{http.StatusBadRequest, "unsupported_credential_type"},
+			"This method does not issue that requested_credential_type; ask for one of %q.", supported)
+	}
+	return kind, nil
+}
+
+func (s *server) v01Claim(c *call, req *request) error {
+	if err := need("claim_token", &req.ClaimToken); err != nil {
+		return err
+	}
+	out, err := s.Core.BeginAttempt(c.ctx, c.caller, core.ClaimRef{Token: req.ClaimToken, Channel: storage.ByMail}, req.Email)
+	if err != nil {
+		return err
+	}
+	return ok(c, newAttemptStarted(out))
+}
+
+func (s *server) v01Complete(c *call, req *request) error {
+	if err := cmp.Or(need("claim_token", &req.ClaimToken), need("otp", &req.OTP)); err != nil {
+		return err
+	}
+	out, err := s.Core.SubmitCode(c.ctx, c.caller, core.ClaimRef{Token: req.ClaimToken, Channel: storage.ByMail}, string(req.OTP))
+	if err != nil {
+		return err
+	}
+	return ok(c, v01Answer{RegistrationID: out.RegistrationID, Status: statusClaimed, v01Credential: newV01Credential(out.Bearer)})
+}
+
+func (s *server) v01Challenge(c *call, req *request) error {
+	if err := need("claim_attempt_token", &req.AttemptToken); err != nil {
+		return err
+	}
+	if s.SignIn != nil && s.FromOtherSite(c.r) {
+		return fail(accessDenied, "Another site may not use the person's login; open the link in the mail instead.")
+	}
+	email, err := s.SignedInAs(c.r)
+	if err != nil {
+		return err
+	}
+	shown, err := s.Core.ShowCode(c.ctx, c.caller, core.Visit{Token: req.AttemptToken, Channel: storage.ByMail, SignedInAs: email})
+	if err != nil {
+		return err
+	}
+	return ok(c, struct {
+		Type      string `json:"type"`
+		Challenge string `json:"challenge"`
+		ExpiresAt string `json:"expires_at"`
+	}{"otp", shown.Code, wire.Time(shown.ExpiresAt)})
+}
+
+func (s *server) v01Revoke(c *call) error {
+	body, err := c.body()
+	if err != nil {
+		return err
+	}
+	token := string(body)
+	if bytes.Contains(body, []byte("logout_token")) {
+		f, err := decodeForm(body)
+		if err != nil {
+			return err
+		}
+		token = f.LogoutToken
+	}
+	if err := need("logout token", &token); err != nil {
+		return err
+	}
+	revocation, err := s.verifier.Logout(c.ctx, token)
+	if err != nil {
+		return providerError(err)
+	}
+	revoked, err := s.Core.RevokeSubject(c.ctx, c.caller, revocation)
+	if err != nil {
+		return err
+	}
+	return ok(c, struct {
+		Revoked int `json:"revoked"`
+	}{revoked})
+}
