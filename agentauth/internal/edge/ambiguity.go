@@ -1,0 +1,88 @@
+package edge
+
+import (
+	"net/http"
+	"net/url"
+	"strings"
+)
+
+// checkUnambiguous is the first half of step 2: it refuses what the rules and
+// the upstream might read differently.
+func (p *Policy) checkUnambiguous(r *http.Request, original *url.URL) error {
+	if len(r.Header["Authorization"]) > 1 {
+		return badRequest("The request has more than one Authorization header; send one.")
+	}
+	if !strings.HasPrefix(original.Path, "/") || r.Method == http.MethodConnect && !isWebSocket(r) {
+		return badRequest("The request's target is not a path; send one that begins with a slash.")
+	}
+	if upgrades := r.Header["Upgrade"]; len(upgrades) > 1 || len(upgrades) == 1 && !strings.EqualFold(upgrades[0], "websocket") {
+		return badRequest("Only websocket upgrades are allowed; remove the Upgrade header.")
+	}
+	flaw := p.flawIn(original)
+	if flaw == "" && (r.URL.Path != original.Path || r.URL.RawPath != original.RawPath) {
+		flaw = p.flawIn(r.URL)
+	}
+	if flaw != "" {
+		return badRequest("The URL holds " + flaw + ", which servers read in different ways; send it without.")
+	}
+	return nil
+}
+
+// flawIn names what is ambiguous about u, if anything.
+func (p *Policy) flawIn(u *url.URL) string {
+	// RawPath is empty when the client encoded just what it had to. Then no
+	// slash was encoded, no # was bare, and every ; was.
+	raw := u.RawPath
+	switch {
+	case strings.Contains(raw, "#") || strings.Contains(u.RawQuery, "#"):
+		return "a fragment"
+	case !p.allowEncodedSlash && (strings.Contains(raw, "%2f") || strings.Contains(raw, "%2F")):
+		return "an encoded slash"
+	case !p.allowSemicolon && strings.Contains(u.Path, ";") && (raw == "" || strings.Contains(raw, ";")):
+		return "a semicolon"
+	}
+	for i := range len(u.Path) {
+		switch c := u.Path[i]; {
+		case c == 0:
+			return "a NUL"
+		case c == '\\':
+			return "a backslash"
+		case c == '%' && encodesSeparator(u.Path[i+1:]):
+			return "a doubly encoded dot or slash"
+		case c == '.' && (i == 0 || u.Path[i-1] == '/') && isDotSegment(u.Path[i:]):
+			return "a dot segment"
+		}
+	}
+	return ""
+}
+
+// encodesSeparator looks at what follows a % that is left after decoding.
+func encodesSeparator(rest string) bool {
+	for strings.HasPrefix(rest, "25") {
+		rest = rest[2:]
+	}
+	code := rest[:min(2, len(rest))]
+	return strings.EqualFold(code, "2e") || strings.EqualFold(code, "2f") || strings.EqualFold(code, "5c")
+}
+
+// isDotSegment counts "..;x" too, which servlet containers read as "..", and
+// dots among the control characters that URL parsers skip.
+func isDotSegment(rest string) bool {
+	dots := 0
+	for i := 0; i < len(rest) && rest[i] != '/' && rest[i] != ';'; i++ {
+		if rest[i] == '.' {
+			dots++
+		} else if rest[i] >= ' ' {
+			return false
+		}
+	}
+	return dots <= 2
+}
+
+// isWebSocket covers the handshakes of HTTP/1.1, HTTP/2 and HTTP/3.
+func isWebSocket(r *http.Request) bool {
+	if r.Method == http.MethodConnect {
+		return r.ProtoMajor == 2 && r.Header.Get(":protocol") == "websocket" || r.ProtoMajor == 3 && r.Proto == "websocket"
+	}
+	return r.Header["Upgrade"] != nil
+}

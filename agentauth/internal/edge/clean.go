@@ -1,0 +1,115 @@
+package edge
+
+import (
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+)
+
+const identityPrefix = "X-Agent-"
+
+// headerNames matches names as the laxest backend would: CGI and its heirs
+// ignore case, and turn all punctuation into underscores.
+type headerNames []string
+
+func (n headerNames) contains(name string) bool {
+	return slices.ContainsFunc(n, func(known string) bool { return sameName(known, name) })
+}
+
+func sameName(a, b string) bool {
+	if len(a) != len(b) {
+		return false
+	}
+	for i := range len(a) {
+		if fold(a[i]) != fold(b[i]) {
+			return false
+		}
+	}
+	return true
+}
+
+func fold(c byte) byte {
+	switch {
+	case 'A' <= c && c <= 'Z':
+		return c + 'a' - 'A'
+	case 'a' <= c && c <= 'z', '0' <= c && c <= '9':
+		return c
+	}
+	return '-'
+}
+
+// isIdentity reports whether the upstream would take a header as our word.
+func (p *Policy) isIdentity(name string) bool {
+	return sameName(identityPrefix, name[:min(len(name), len(identityPrefix))]) || p.identities.contains(name)
+}
+
+// clean is step 1: it removes every identity header that a client sent.
+func (p *Policy) clean(r *http.Request) *http.Request {
+	removeHeaders(r.Header, p.isIdentity)
+	if r.ContentLength < 0 || r.Trailer != nil {
+		return withoutTrailers(r, p.isIdentity)
+	}
+	return r
+}
+
+// removeHeaders also removes their names from the Connection list, through
+// which a client could have a proxy drop the values that we set later.
+func removeHeaders(header http.Header, unwanted func(name string) bool) {
+	for name := range header {
+		if unwanted(name) {
+			delete(header, name)
+		}
+	}
+	listed := header["Connection"]
+	if listed == nil || len(listed) == 1 && !strings.Contains(listed[0], ",") && !unwanted(strings.TrimSpace(listed[0])) {
+		return
+	}
+	var kept []string
+	for name := range strings.SplitSeq(strings.Join(listed, ","), ",") {
+		if name = strings.TrimSpace(name); name != "" && !unwanted(name) {
+			kept = append(kept, name)
+		}
+	}
+	if delete(header, "Connection"); kept != nil {
+		header["Connection"] = []string{strings.Join(kept, ", ")}
+	}
+}
+
+// withoutTrailers returns a copy of r whose trailers never include the unwanted
+// ones. The copy has its own map, because the server fills in r's only when the
+// body ends, long after we have looked.
+func withoutTrailers(r *http.Request, unwanted func(name string) bool) *http.Request {
+	if r.Body == nil || r.Body == http.NoBody {
+		return r
+	}
+	body := &trailerFilter{ReadCloser: r.Body, source: r, trailer: http.Header{}, unwanted: unwanted}
+	body.copyTrailers()
+	filtered := *r
+	filtered.Body, filtered.Trailer = body, body.trailer
+	return &filtered
+}
+
+type trailerFilter struct {
+	io.ReadCloser
+	source   *http.Request
+	trailer  http.Header
+	unwanted func(name string) bool
+}
+
+func (f *trailerFilter) Read(p []byte) (int, error) {
+	n, err := f.ReadCloser.Read(p)
+	if err == io.EOF && f.source != nil {
+		f.copyTrailers()
+		f.source = nil
+	}
+	return n, err
+}
+
+func (f *trailerFilter) copyTrailers() {
+	for name, values := range f.source.Trailer {
+		if !f.unwanted(name) {
+			f.trailer[name] = values
+		}
+	}
+}

@@ -1,0 +1,69 @@
+package edge
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+)
+
+// Policy is a configuration, compiled for the edge.
+type Policy struct {
+	cfg   *config.Config
+	rules []Rule
+	// byMethod means that there is no require rule, so the defaults apply.
+	byMethod bool
+
+	injections  []injection
+	identities  headerNames // that no client may send
+	credentials headerNames // that no agent may send
+
+	resources         []resource // longest first; the root is last
+	allowEncodedSlash bool
+	allowSemicolon    bool
+}
+
+type resource struct {
+	path      string
+	challenge string
+}
+
+// Compile prepares cfg, with secret resolving its {env.*} and {file.*}.
+func Compile(cfg *config.Config, rules []Rule, secret func(placeholder string) (string, error)) (*Policy, error) {
+	injections, err := compileInjections(cfg, secret)
+	if err != nil {
+		return nil, err
+	}
+	p := &Policy{
+		cfg: cfg, rules: rules, injections: injections,
+		byMethod:          !slices.ContainsFunc(rules, func(r Rule) bool { return r.Action == config.Require }),
+		credentials:       headerNames{"Authorization"},
+		allowEncodedSlash: slices.Contains(cfg.AllowInPath, config.EncodedSlash),
+		allowSemicolon:    slices.Contains(cfg.AllowInPath, config.Semicolon),
+	}
+	for _, header := range cfg.Headers {
+		p.identities = append(p.identities, header.Name)
+	}
+	for _, header := range cfg.Credentials {
+		p.credentials = append(p.credentials, header.Name)
+	}
+	for _, path := range append([]string{""}, cfg.Resources...) {
+		p.resources = append(p.resources, resource{path, `Bearer resource_metadata="` + cfg.PublicURL + route.ProtectedResource + path + `"`})
+	}
+	slices.SortFunc(p.resources, func(a, b resource) int { return len(b.path) - len(a.path) })
+	return p, nil
+}
+
+// challengeFor returns the WWW-Authenticate value of the longest resource that
+// holds path.
+func (p *Policy) challengeFor(path string) string {
+	i := slices.IndexFunc(p.resources, func(r resource) bool { return isUnder(path, r.path) })
+	return p.resources[i].challenge
+}
+
+// isUnder compares whole segments. Everything is under the empty root.
+func isUnder(path, root string) bool {
+	rest, ok := strings.CutPrefix(path, root)
+	return ok && (root == "" || rest == "" || rest[0] == '/')
+}

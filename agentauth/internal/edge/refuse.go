@@ -1,0 +1,124 @@
+package edge
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+// refusal is the edge's answer in place of the upstream's.
+type refusal struct {
+	outcome metrics.Outcome
+	status  int
+	code    string
+	message string
+	// parameters follow resource_metadata in the challenge.
+	parameters string
+	retryAfter time.Duration
+}
+
+func (r *refusal) Error() string { return r.message }
+
+var (
+	errNoToken = &refusal{
+		outcome: metrics.NoToken, status: http.StatusUnauthorized, code: "unauthorized",
+		message: "This API needs a bearer token; see /auth.md for how an agent registers for one.",
+	}
+	errDeadToken  = invalidToken("The token is unknown, expired or revoked; see /auth.md for how to get a new one.")
+	errDenied     = denied("Agents may not use this route, whatever their scopes.")
+	errOutOfTouch = errors.New("this node has not heard from the store within max_staleness")
+)
+
+func badRequest(message string) *refusal {
+	return &refusal{outcome: metrics.BadRequest, status: http.StatusBadRequest, code: "invalid_request", message: message}
+}
+
+func denied(message string) *refusal {
+	return &refusal{outcome: metrics.Denied, status: http.StatusForbidden, code: "access_denied", message: message}
+}
+
+func invalidToken(message string) *refusal {
+	return &refusal{
+		outcome: metrics.InvalidToken, status: http.StatusUnauthorized, code: "invalid_token", message: message,
+		parameters: `, error="invalid_token"`,
+	}
+}
+
+func (p *Policy) insufficientScope(identity *Identity, need requirement) *refusal {
+	cure := "get a credential that has it, if this service grants that"
+	if identity.facts.Status == storage.StatusAnonymous {
+		cure = "have a person claim this agent, as " + p.cfg.PublicURL + route.AuthMD + " describes"
+	}
+	scopes := strings.Join(need.scopes, " ")
+	return &refusal{
+		outcome: metrics.InsufficientScope, status: http.StatusForbidden, code: "insufficient_scope",
+		message:    fmt.Sprintf("This request needs the scope %s; %s.", scopes, cure),
+		parameters: `, error="insufficient_scope", scope="` + scopes + `"`,
+	}
+}
+
+// refusalFor turns any error into an answer. What is no refusal is an outage,
+// and never a 401: that would tell an agent to throw its credential away.
+func refusalFor(err error) *refusal {
+	if own, ok := errors.AsType[*refusal](err); ok {
+		return own
+	}
+	no, ok := errors.AsType[*core.Refusal](err)
+	switch {
+	case !ok:
+		return &refusal{
+			outcome: metrics.Unavailable, status: http.StatusServiceUnavailable, code: wire.CodeUnavailable,
+			message: front.OutageMessage(err), retryAfter: wire.OutageWait,
+		}
+	case no.Reason == core.RateLimited:
+		return &refusal{
+			outcome: metrics.RateLimited, status: http.StatusTooManyRequests, code: "rate_limited",
+			message: no.Message, retryAfter: no.RetryAfter,
+		}
+	case no.Reason == core.DeadToken:
+		return invalidToken(no.Message)
+	}
+	return denied(no.Message)
+}
+
+func (e *Edge) refuse(w http.ResponseWriter, challenge string, err error) error {
+	if errors.As(err, new(*matchError)) {
+		return err
+	}
+	answer := refusalFor(err)
+	e.metrics.Requests[answer.outcome].Inc()
+	switch answer.outcome {
+	case metrics.RateLimited:
+		e.metrics.Limited("agent")
+	case metrics.Unavailable:
+		e.logOutage(err)
+	}
+	answer.write(w, challenge)
+	return nil
+}
+
+func (r *refusal) write(w http.ResponseWriter, challenge string) {
+	if r.status == http.StatusUnauthorized || r.status == http.StatusForbidden {
+		w.Header().Set("WWW-Authenticate", challenge+r.parameters)
+	}
+	wire.AllowAnyOrigin(w)
+	wire.SetRetryAfter(w, r.retryAfter)
+	wire.WriteProblem(w, r.status, r.code, r.message)
+}
+
+// logOutage writes a line a second, however many requests fail.
+func (e *Edge) logOutage(err error) {
+	if now := time.Now().Unix(); !errors.Is(err, context.Canceled) && e.lastOutageAt.Swap(now) != now {
+		e.log.Error("answering 503 to agents", "error", err.Error())
+	}
+}

@@ -1,0 +1,72 @@
+package edge
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+)
+
+// rewrite is the request's half of step 5. It returns the request to forward.
+func (e *Edge) rewrite(r *http.Request, identity *Identity) *http.Request {
+	cookies := e.keptCookies(r.Header["Cookie"])
+	removeHeaders(r.Header, e.isCredential)
+	if cookies != "" {
+		r.Header["Cookie"] = []string{cookies}
+	}
+
+	// Later handlers may edit values in place, so they cannot be the cached ones.
+	values := make([]string, len(identity.headers))
+	for i, h := range identity.headers {
+		values[i] = h.value
+		r.Header[h.name] = values[i : i+1 : i+1]
+	}
+	for i := range e.injections {
+		if in := &e.injections[i]; in.perRequest {
+			if value, ok := in.render(identity, func(name string) string { return e.host.Placeholder(r, name) }); ok {
+				r.Header[in.name] = []string{value}
+			}
+		}
+	}
+	if r.Trailer != nil {
+		return withoutTrailers(r, e.isCredential)
+	}
+	return r
+}
+
+// isCredential reports whether an agent could log in past its scopes with a header.
+func (p *Policy) isCredential(name string) bool {
+	return p.credentials.contains(name) || sameName(name, "Cookie")
+}
+
+func (p *Policy) keptCookies(lines []string) string {
+	var kept []string
+	for _, line := range lines {
+		for cookie := range strings.SplitSeq(line, ";") {
+			// Some parsers also start a new cookie after a space or a comma.
+			if cookie = strings.TrimSpace(cookie); p.keepsCookie(cookie) && !strings.ContainsAny(cookie, " \t,") {
+				kept = append(kept, cookie)
+			}
+		}
+	}
+	return strings.Join(kept, "; ")
+}
+
+func (p *Policy) keepsCookie(cookie string) bool {
+	name, _, ok := strings.Cut(cookie, "=")
+	return ok && slices.Contains(p.cfg.KeepCookies, strings.TrimSpace(name))
+}
+
+// removeSetCookies is the answer's half of step 5: a login cookie would outlive
+// revocation and escape the scopes.
+func (p *Policy) removeSetCookies(header http.Header) {
+	for _, name := range [...]string{"Set-Cookie", http.TrailerPrefix + "Set-Cookie"} {
+		lines, found := header[name]
+		if !found {
+			continue
+		}
+		header[name] = slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return !p.keepsCookie(line) })
+		if len(header[name]) == 0 {
+			delete(header, name)
+		}
+	}
+}

@@ -1,0 +1,137 @@
+// Package adminapi is the JSON that the admin API and its command line share.
+// Lists and progress are one object a line.
+package adminapi
+
+import "time"
+
+// Prefix is where the API lives on Caddy's admin listener.
+const Prefix = "/agent-auth/"
+
+// Error ends a stream that fails after its status was sent. It is also the
+// body of Caddy's own admin errors.
+type Error struct {
+	Message string `json:"error"`
+}
+
+// Registration is one agent's standing.
+type Registration struct {
+	ID         string    `json:"registration_id"`
+	Type       string    `json:"registration_type"`
+	Status     string    `json:"status"`
+	Blocked    bool      `json:"blocked,omitempty"`
+	UserID     string    `json:"user_id,omitempty"`
+	Email      string    `json:"email,omitempty"`
+	Scopes     []string  `json:"scopes"`
+	Provider   string    `json:"provider,omitempty"`
+	Subject    string    `json:"sub,omitempty"`
+	Platform   string    `json:"agent_platform,omitempty"`
+	CreatedAt  time.Time `json:"created_at"`
+	ExpiresAt  time.Time `json:"expires_at,omitzero"`
+	LastUsedAt time.Time `json:"last_used_at,omitzero"`
+	// Credentials is set only when one registration is shown.
+	Credentials []Credential `json:"credentials,omitempty"`
+}
+
+// Credential describes a live credential without giving it away.
+type Credential struct {
+	Kind      string    `json:"kind"`
+	Scopes    []string  `json:"scopes,omitempty"`
+	Resource  string    `json:"resource,omitempty"`
+	ExpiresAt time.Time `json:"expires_at,omitzero"`
+}
+
+// Event is an entry in the audit trail.
+type Event struct {
+	Name             string    `json:"event"`
+	Time             time.Time `json:"time"`
+	RegistrationID   string    `json:"registration_id,omitempty"`
+	RegistrationType string    `json:"registration_type,omitempty"`
+	Dialect          string    `json:"dialect,omitempty"`
+	ClientIP         string    `json:"client_ip,omitempty"`
+	UserID           string    `json:"user_id,omitempty"`
+	Email            string    `json:"email,omitempty"`
+	Issuer           string    `json:"iss,omitempty"`
+	Subject          string    `json:"sub,omitempty"`
+	Platform         string    `json:"agent_platform,omitempty"`
+	ContextID        string    `json:"agent_context_id,omitempty"`
+	CredentialType   string    `json:"credential_type,omitempty"`
+	By               string    `json:"by,omitempty"`
+}
+
+// Field is a member of an [Event] that is not empty.
+type Field struct{ Name, Value string }
+
+// Fields lists what is known about an event besides its time, under the JSON names.
+func (e *Event) Fields() []Field {
+	all := []Field{
+		{"event", e.Name}, {"registration_id", e.RegistrationID}, {"registration_type", e.RegistrationType},
+		{"dialect", e.Dialect}, {"client_ip", e.ClientIP}, {"user_id", e.UserID}, {"email", e.Email},
+		{"iss", e.Issuer}, {"sub", e.Subject}, {"agent_platform", e.Platform}, {"agent_context_id", e.ContextID},
+		{"credential_type", e.CredentialType}, {"by", e.By},
+	}
+	known := all[:0]
+	for _, field := range all {
+		if field.Value != "" {
+			known = append(known, field)
+		}
+	}
+	return known
+}
+
+// Revocation says what to revoke. Exactly one member is set.
+type Revocation struct {
+	RegistrationID string `json:"registration_id,omitempty"`
+	User           string `json:"user,omitempty"`
+	Provider       string `json:"provider,omitempty"`
+	All            bool   `json:"all,omitempty"`
+}
+
+// Targets returns how many members are set.
+func (r Revocation) Targets() (n int) {
+	for _, set := range []bool{r.RegistrationID != "", r.User != "", r.Provider != "", r.All} {
+		if set {
+			n++
+		}
+	}
+	return n
+}
+
+// Revoked says how many registrations a revocation has ended so far.
+type Revoked struct {
+	Count int  `json:"revoked"`
+	Done  bool `json:"done"`
+}
+
+// Unblock says which delegation to unblock.
+type Unblock struct {
+	RegistrationID string `json:"registration_id"`
+}
+
+// Unblocked names a delegation that may register again.
+type Unblocked struct {
+	RegistrationID string `json:"unblocked"`
+}
+
+// Rotated names the key that now signs.
+type Rotated struct {
+	KeyID string `json:"kid"`
+}
+
+// Restored says how far a restore has come.
+type Restored struct {
+	Records int  `json:"restored"`
+	Total   int  `json:"total"`
+	Done    bool `json:"done"`
+}
+
+// Explanation is what the edge would do with a request.
+type Explanation struct {
+	Rule string `json:"rule"`
+	// Verdict is an outcome of the requests_total metric.
+	Verdict string `json:"verdict"`
+	// Status is set when the gateway would answer in the upstream's place.
+	Status int    `json:"status,omitempty"`
+	Reason string `json:"reason"`
+	// Headers is what the upstream would get, with secrets masked.
+	Headers map[string]string `json:"headers,omitempty"`
+}
