@@ -1,0 +1,116 @@
+// Package pages is what people see: the ceremony in which they approve an
+// agent, and the list of the agents that act for them.
+//
+// Pages are plain forms with no script. A GET changes nothing, because mail
+// scanners follow links.
+package pages
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+type server struct {
+	*front.Desk
+	policy string // the Content-Security-Policy
+}
+
+// visit is one request for a page.
+type visit struct {
+	w      http.ResponseWriter
+	r      *http.Request
+	caller core.Caller
+	// returnTo is where the application's login should lead back to.
+	returnTo string
+}
+
+// Routes returns the handlers of the pages, by path.
+func Routes(desk *front.Desk) map[string]http.Handler {
+	s := &server{Desk: desk, policy: contentSecurityPolicy(desk.Config)}
+	routes := map[string]http.Handler{route.Connections: s.handler(s.connections)}
+	if s.Config.Speaks(config.DialectV01) {
+		routes[route.AuthView] = s.handler(func(v *visit) error { return s.ceremony(v, route.AuthView, storage.ByMail) })
+	}
+	if s.Config.SpeaksIdentity() {
+		routes[route.IdentityView] = s.handler(func(v *visit) error { return s.ceremony(v, route.IdentityView, storage.ByAgent) })
+	}
+	return routes
+}
+
+func (s *server) handler(serve func(*visit) error) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.protect(w.Header())
+		v := &visit{w: w, r: r, caller: s.Caller(r, "")}
+		err := s.admit(v)
+		if err == nil {
+			err = serve(v)
+		}
+		if err != nil {
+			s.fail(v, err)
+		}
+	})
+}
+
+// admit lets reads through, and posts from our own pages.
+func (s *server) admit(v *visit) error {
+	switch v.r.Method {
+	case http.MethodGet, http.MethodHead:
+		return nil
+	case http.MethodPost:
+	default:
+		v.w.Header().Set("Allow", "GET, HEAD, POST")
+		return noticeWrongMethod
+	}
+	if s.FromOtherSite(v.r) {
+		return noticeCrossSite
+	}
+	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, front.MaxBody)
+	switch err := v.r.ParseForm(); {
+	case errors.As(err, new(*http.MaxBytesError)):
+		return noticeTooLarge
+	case err != nil:
+		return noticeBadForm
+	}
+	return nil
+}
+
+func (v *visit) isPost() bool { return v.r.Method == http.MethodPost }
+
+// field reads a posted form's field. It never looks at the URL.
+func (v *visit) field(name string) string { return v.r.PostForm.Get(name) }
+
+func (s *server) fail(v *visit, err error) {
+	if core.ReasonOf(err) == core.NotSignedIn && s.SignIn != nil {
+		s.sendToLogin(v)
+		return
+	}
+	if refusal, ok := errors.AsType[*core.Refusal](err); ok && refusal.Reason == core.RateLimited {
+		s.Metrics.Limited(refusal.Limit)
+		wire.SetRetryAfter(v.w, refusal.RetryAfter)
+	}
+	n := noticeFor(err)
+	if n == noticeOutage {
+		s.Outage(err)
+		wire.SetRetryAfter(v.w, wire.OutageWait)
+	}
+	s.show(v, n)
+}
+
+func (s *server) sendToLogin(v *visit) {
+	login := s.SignIn.LoginURL(v.returnTo)
+	if !v.isPost() {
+		http.Redirect(v.w, v.r, login, http.StatusSeeOther)
+		return
+	}
+	// Browsers would not follow a form's redirect to a login on another origin.
+	n := *noticeSignedOut
+	n.Link = link{"Sign in", login}
+	s.show(v, &n)
+}
