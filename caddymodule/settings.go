@@ -45,8 +45,6 @@ type Rule struct {
 	// The requests, as in a route: any one set must match. No sets match
 	// every request.
 	MatcherSetsRaw caddyhttp.RawMatcherSets `json:"match,omitempty" caddy:"namespace=http.matchers"`
-
-	matchers caddyhttp.MatcherSets
 }
 
 // Store names a database. At most one of bolt and postgres is set. Sites may

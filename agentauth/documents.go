@@ -1,0 +1,58 @@
+package agentauth
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/discovery"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+)
+
+const typeJSON = "application/json"
+
+// documentRoutes returns the handlers of what anyone may read, by path.
+func documentRoutes(desk *front.Desk, documents *discovery.Documents) map[string]http.Handler {
+	readOnly := func(serve http.HandlerFunc) http.Handler {
+		return wire.Endpoint(serve, http.MethodGet, http.MethodHead)
+	}
+	return map[string]http.Handler{
+		route.AuthMD: readOnly(func(w http.ResponseWriter, _ *http.Request) {
+			writeDocument(w, "text/markdown; charset=utf-8", documents.AuthMD())
+		}),
+		route.AuthorizationServer: readOnly(func(w http.ResponseWriter, _ *http.Request) {
+			writeDocument(w, typeJSON, documents.AuthorizationServer())
+		}),
+		route.ProtectedResource: readOnly(func(w http.ResponseWriter, r *http.Request) {
+			if body, ok := documents.ProtectedResource(strings.TrimPrefix(r.URL.Path, route.ProtectedResource)); ok {
+				writeDocument(w, typeJSON, body)
+				return
+			}
+			wire.WriteProblem(w, http.StatusNotFound, "not_found", "There is no such resource; read "+route.ProtectedResource+" itself.")
+		}),
+		route.JWKS: readOnly(func(w http.ResponseWriter, r *http.Request) { serveKeys(desk, w, r) }),
+	}
+}
+
+func serveKeys(desk *front.Desk, w http.ResponseWriter, r *http.Request) {
+	keys, err := desk.Core.SigningKeys(r.Context())
+	var body []byte
+	if err == nil {
+		body, err = tokens.PublicKeySet(keys)
+	}
+	if err != nil {
+		wire.WriteUnavailable(w, desk.Outage(err))
+		return
+	}
+	writeDocument(w, typeJSON, body)
+}
+
+func writeDocument(w http.ResponseWriter, contentType string, body []byte) {
+	header := w.Header()
+	header.Set("Content-Type", contentType)
+	header.Set("Cache-Control", "max-age=60")
+	header.Set("X-Content-Type-Options", "nosniff")
+	_, _ = w.Write(body) // fails only when the client is gone
+}

@@ -1,0 +1,139 @@
+package agentauth
+
+import (
+	"context"
+	"log/slog"
+	"reflect"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/edge"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/freshness"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/limiter"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+const (
+	// Another node's revocation is known here within one poll.
+	maxPollInterval = 200 * time.Millisecond
+	pollTimeout     = 2 * time.Second
+)
+
+// Site is what one public_url in one store keeps for as long as any
+// configuration serves it.
+type Site struct {
+	publicURL    string
+	store        storage.Store
+	log          *slog.Logger
+	tracker      *freshness.Tracker
+	memory       *edge.Memory
+	providerKeys *tokens.KeyCache
+	failures     *limiter.Limiter
+	polls        *limiter.Limiter
+	metrics      *metrics.Site
+
+	begin sync.Once
+	ctx   context.Context
+	stop  context.CancelFunc
+	loops sync.WaitGroup
+
+	mu        sync.Mutex // guards the rest
+	active    []*running // oldest first; more than one during a reload
+	newest    *running   // stays set after the last has left
+	users     *directory.HTTP
+	usersFrom config.UsersHTTP
+}
+
+// NewSite returns a site that no gateway has joined yet. It does not own store.
+func NewSite(publicURL string, store storage.Store, log *slog.Logger) *Site {
+	tracker := freshness.NewTracker()
+	s := &Site{
+		publicURL: publicURL, store: store, log: log, tracker: tracker, memory: edge.NewMemory(tracker),
+		providerKeys: tokens.NewKeyCache(), failures: limiter.New(), polls: limiter.New(), metrics: metrics.For(publicURL),
+	}
+	s.ctx, s.stop = context.WithCancel(context.Background())
+	return s
+}
+
+// Close ends the site's background work, and the agents' requests that are
+// still open, since nothing would notice their revocation any more.
+func (s *Site) Close() error {
+	s.stop()
+	s.loops.Wait()
+	s.memory.CutAll()
+	return nil
+}
+
+func (s *Site) join(run *running) {
+	s.mu.Lock()
+	s.active, s.newest = append(s.active, run), run
+	s.mu.Unlock()
+	s.begin.Do(func() {
+		s.loops.Go(func() { every(s.ctx, edge.WatchInterval, func() { s.memory.Watch(s.ctx, s.currentEdge) }) })
+		if shared, ok := s.store.(storage.Shared); ok {
+			s.follow(freshness.NewFollower(shared, s.publicURL, s.tracker))
+		}
+	})
+}
+
+func (s *Site) leave(run *running) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.active = slices.DeleteFunc(s.active, func(other *running) bool { return other == run }); len(s.active) > 0 {
+		s.newest = s.active[len(s.active)-1]
+	}
+}
+
+// currentEdge returns e while its configuration is in use, and then the newest.
+func (s *Site) currentEdge(e *edge.Edge) *edge.Edge {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if slices.ContainsFunc(s.active, func(run *running) bool { return run.edge == e }) {
+		return e
+	}
+	return s.newest.edge
+}
+
+func (s *Site) maxStaleness() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.newest.maxStaleness
+}
+
+// follow polls once before it returns, so that a healthy node never starts out of touch.
+func (s *Site) follow(follower *freshness.Follower) {
+	failing := false
+	poll := func() {
+		ctx, cancel := context.WithTimeout(s.ctx, pollTimeout)
+		defer cancel()
+		err := follower.Poll(ctx, s.maxStaleness())
+		if err != nil && !failing && s.ctx.Err() == nil {
+			s.log.Error("lost touch with the store; agents get 503 after max_staleness", "error", err.Error())
+		} else if err == nil && failing {
+			s.log.Info("back in touch with the store")
+		}
+		failing = err != nil
+	}
+	poll()
+	s.loops.Go(func() {
+		for sleep(s.ctx, min(maxPollInterval, s.maxStaleness()/4)) {
+			poll()
+		}
+	})
+}
+
+// httpDirectory keeps what the application has answered over a reload, so that
+// known users go on even if it is down just then.
+func (s *Site) httpDirectory(cfg config.UsersHTTP) *directory.HTTP {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.users == nil || !reflect.DeepEqual(cfg, s.usersFrom) {
+		s.users, s.usersFrom = directory.NewHTTP(cfg, time.Now, s.log), cfg
+	}
+	return s.users
+}

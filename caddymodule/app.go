@@ -1,0 +1,152 @@
+package caddymodule
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"slices"
+	"sync"
+
+	"github.com/caddyserver/caddy/v2"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage/bolt"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage/postgres"
+)
+
+const appName = "agent_auth"
+
+func init() { caddy.RegisterModule(new(app)) }
+
+// A reload starts the new configuration before it cleans up the old one, so
+// these counts never fall to zero for a store or a site that both use.
+var (
+	stores = caddy.NewUsagePool() // by storeKey
+	sites  = caddy.NewUsagePool() // by siteKey
+)
+
+type storeKey struct{ bolt, postgres string }
+
+type siteKey struct {
+	store     storeKey
+	publicURL string
+}
+
+func (h *Handler) siteKey() siteKey {
+	return siteKey{storeKey{h.Store.Bolt, h.Store.Postgres}, h.PublicURL}
+}
+
+// serving is the handlers that have started, oldest first. The admin API looks
+// here on each request, since its own module outlives a failed reload.
+var serving struct {
+	sync.Mutex
+	handlers []*Handler
+}
+
+// app starts and stops the agent_auth handlers of one configuration. It has no
+// options, and is loaded by the first handler.
+type app struct {
+	log      *slog.Logger
+	handlers []*Handler
+	// undo releases what Start acquired, last first.
+	undo []func() error
+}
+
+func (*app) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: appName, New: func() caddy.Module { return new(app) }}
+}
+
+func (a *app) Provision(ctx caddy.Context) error {
+	a.log = ctx.Slogger()
+	return nil
+}
+
+func (a *app) add(h *Handler) error {
+	for _, other := range a.handlers {
+		if other.PublicURL == h.PublicURL && other.siteKey() != h.siteKey() {
+			return fmt.Errorf("two agent_auth directives have the public_url %s but different stores, so a revocation would miss one; give them the same store", h.PublicURL)
+		}
+	}
+	a.handlers = append(a.handlers, h)
+	return nil
+}
+
+func (a *app) Start() error {
+	for _, h := range a.handlers {
+		site, err := a.acquireSite(h.siteKey())
+		if err != nil {
+			return errors.Join(h.locate(err), a.Cleanup())
+		}
+		h.gateway.Start(site, h.Store.MaxStaleness.Std())
+		serving.Lock()
+		serving.handlers = append(serving.handlers, h)
+		serving.Unlock()
+		a.undo = append(a.undo, func() error {
+			serving.Lock()
+			serving.handlers = slices.DeleteFunc(serving.handlers, func(other *Handler) bool { return other == h })
+			serving.Unlock()
+			h.gateway.Stop()
+			return nil
+		})
+	}
+	return nil
+}
+
+// Stop does nothing: apps stop in any order, and the HTTP app may still be
+// finishing requests that need the store.
+func (*app) Stop() error { return nil }
+
+func (a *app) Cleanup() (err error) {
+	for _, undo := range slices.Backward(a.undo) {
+		err = errors.Join(err, undo())
+	}
+	a.undo = nil
+	return err
+}
+
+func (a *app) acquireSite(key siteKey) (*agentauth.Site, error) {
+	store, err := acquire(a, stores, key.store, func() (storage.Store, error) { return openStore(key.store, a.log) })
+	if err != nil {
+		return nil, &config.Error{Option: "store", Err: err}
+	}
+	return acquire(a, sites, key, func() (*agentauth.Site, error) {
+		return agentauth.NewSite(key.publicURL, store, a.log.With("site", key.publicURL)), nil
+	})
+}
+
+func openStore(key storeKey, log *slog.Logger) (storage.Store, error) {
+	if key.postgres != "" {
+		return postgres.Open(context.Background(), key.postgres, log)
+	}
+	return bolt.Open(key.bolt)
+}
+
+// pooled is a value in a [caddy.UsagePool], closed after its last user.
+type pooled struct{ io.Closer }
+
+func (p pooled) Destruct() error { return p.Close() }
+
+func acquire[K comparable, T io.Closer](a *app, pool *caddy.UsagePool, key K, open func() (T, error)) (value T, err error) {
+	held, _, err := pool.LoadOrNew(key, func() (caddy.Destructor, error) {
+		opened, err := open()
+		return pooled{opened}, err
+	})
+	if err != nil {
+		return value, err
+	}
+	a.undo = append(a.undo, func() error {
+		_, err := pool.Delete(key)
+		return err
+	})
+	return held.(pooled).Closer.(T), nil
+}
+
+var (
+	_ caddy.App          = (*app)(nil)
+	_ caddy.Provisioner  = (*app)(nil)
+	_ caddy.CleanerUpper = (*app)(nil)
+)

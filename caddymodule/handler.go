@@ -1,0 +1,98 @@
+// Package caddymodule joins the gateway to Caddy: the agent_auth directive and
+// its lifecycle, the admin API and the agent-auth command. No other package
+// imports Caddy.
+package caddymodule
+
+import (
+	"fmt"
+	"net/http"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage/postgres"
+)
+
+func init() { caddy.RegisterModule(new(Handler)) }
+
+// Handler lets AI agents register by the auth.md protocol, guards the handlers
+// after it, and tells them who each agent acts for.
+type Handler struct {
+	Settings
+
+	gateway *agentauth.Gateway
+}
+
+// CaddyModule implements [caddy.Module].
+func (*Handler) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: "http.handlers.agent_auth", New: func() caddy.Module { return new(Handler) }}
+}
+
+// Provision implements [caddy.Provisioner]. It leaves the store to the app,
+// because `caddy validate` provisions too, beside a server that holds its lock.
+func (h *Handler) Provision(ctx caddy.Context) error {
+	if err := h.provision(ctx); err != nil {
+		return h.locate(err)
+	}
+	owner, err := ctx.App(appName)
+	if err != nil {
+		return err
+	}
+	return owner.(*app).add(h)
+}
+
+func (h *Handler) provision(ctx caddy.Context) error {
+	if err := h.prepare(); err != nil {
+		return err
+	}
+	if h.Store.Postgres != "" {
+		if err := postgres.CheckDSN(h.Store.Postgres); err != nil {
+			return &config.Error{Option: "store", Err: err}
+		}
+	}
+	rules, err := h.loadRules(ctx)
+	if err != nil {
+		return err
+	}
+	server, err := newHost(ctx, h.PublicURL)
+	if err != nil {
+		return err
+	}
+	h.gateway, err = agentauth.New(agentauth.Options{
+		Config: &h.Config, Rules: rules, Host: server, Metrics: ctx.GetMetricsRegistry(), Log: ctx.Slogger().With("site", h.PublicURL),
+	})
+	return err
+}
+
+func (h *Handler) loadRules(ctx caddy.Context) ([]agentauth.Rule, error) {
+	rules := make([]agentauth.Rule, len(h.Rules))
+	for i := range h.Rules {
+		rule := &h.Rules[i]
+		var matchers caddyhttp.MatcherSets // none match everything
+		loaded, err := ctx.LoadModule(rule, "MatcherSetsRaw")
+		if err == nil {
+			err = matchers.FromInterface(loaded)
+		}
+		if err != nil {
+			return nil, &config.Error{Option: config.RuleOption(i), Err: fmt.Errorf("loading its matcher: %w", err)}
+		}
+		rules[i] = agentauth.Rule{Rule: rule.Rule, Match: matchers.AnyMatchWithError}
+	}
+	return rules, nil
+}
+
+// ServeHTTP implements [caddyhttp.MiddlewareHandler].
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	original := r.URL
+	if before, ok := r.Context().Value(caddyhttp.OriginalRequestCtxKey).(http.Request); ok {
+		original = before.URL
+	}
+	return h.gateway.Serve(w, r, original, next)
+}
+
+var (
+	_ caddy.Provisioner           = (*Handler)(nil)
+	_ caddyhttp.MiddlewareHandler = (*Handler)(nil)
+)
