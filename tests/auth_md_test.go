@@ -141,7 +141,6 @@ func TestAuthMDWorksAsPrinted(t *testing.T) {
 	for name, options := range map[string]string{
 		"all":              "",
 		"v0.1":             "dialects v0.1",
-		"v0.1 rotating":    "dialects v0.1\nrotate_on_claim",
 		"v0.6 elsewhere":   "dialects v0.6\noauth_path /agent/oauth",
 		"authkit":          "dialects authkit",
 		"authkit and v0.1": "dialects authkit v0.1",
@@ -162,6 +161,10 @@ func TestAuthMDWorksAsPrinted(t *testing.T) {
 			}
 		})
 	}
+	t.Run("rotate_on_claim", func(t *testing.T) {
+		t.Parallel()
+		followGuide(t, harness.Start(t, harness.Config{Directive: harness.AllFlows + "dialects v0.1\nrotate_on_claim"}), 3, false)
+	})
 	t.Run("id-jag", func(t *testing.T) {
 		t.Parallel()
 		followGuide(t, harness.Start(t, harness.Config{Directive: harness.TrustedProvider + clientLine + "dialects id-jag"}), 1, true)

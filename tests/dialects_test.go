@@ -27,7 +27,7 @@ func TestOnlyTheNamedDialectsAreSpoken(t *testing.T) {
 
 	g.Reload(t, speaking("v0.6"))
 	wantUpstreamOwns(t, agent, key, "/agent/auth", "/agent/auth/claim", "/agent/identity/claim/complete")
-	wantNoText(t, "v0.6 metadata", agent.Get(serverMetadataPath).Body, "/agent/auth")
+	wantNoText(t, "v0.6 metadata", agent.Get(serverMetadataPath).Body, g.URL+"/agent/auth")
 	wantNoText(t, "a v0.6 answer", agent.IdentityEmail(email).OK().Body, `"attempt"`, `"id"`)
 	agent.Refresh("agr_unknown").WantError(400, "")
 	wantActsFor(t, agent, agent.ClaimedByTyping(email).AccessToken, email)

@@ -262,12 +262,14 @@ func TestChallengeForTooFewScopes(t *testing.T) {
 
 func TestChallengeJoinsTheUpstreams401(t *testing.T) {
 	t.Parallel()
-	g := standardSite.On(t, harness.Bolt)
-	g.Upstream.Handle("/locked", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("WWW-Authenticate", `Basic realm="legacy"`)
-		w.WriteHeader(http.StatusUnauthorized)
-	})
-	reply := g.Agent(t).API("GET", "/locked", g.Agent(t).AnonymousKey()).WantStatus(401)
-	wantEqual(t, "resource_metadata", bearerChallenge(t, reply)["resource_metadata"], g.URL+resourceMetadataPath)
-	wantText(t, "the challenges", strings.Join(reply.Header.Values("WWW-Authenticate"), ", "), `Basic realm="legacy"`)
+	g := ruledSite.On(t, harness.Bolt)
+	for _, path := range []string{"/notes/locked", "/public/locked"} {
+		g.Upstream.Handle(path, func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("WWW-Authenticate", `Basic realm="legacy"`)
+			w.WriteHeader(http.StatusUnauthorized)
+		})
+		reply := g.Agent(t).API("GET", path, g.Agent(t).AnonymousKey()).WantStatus(401)
+		wantEqual(t, "resource_metadata", bearerChallenge(t, reply)["resource_metadata"], g.URL+resourceMetadataPath)
+		wantText(t, "the challenges", strings.Join(reply.Header.Values("WWW-Authenticate"), ", "), `Basic realm="legacy"`)
+	}
 }

@@ -102,7 +102,7 @@ func TestEdgeCleansHeadersAndTrailers(t *testing.T) {
 	for _, path := range []string{"/notes", "/public/form"} {
 		body := "2\r\nhi\r\n0\r\nX-Agent-User-Email: forged\r\nX-Remote-User: forged\r\nx_agent_scopes: forged\r\nX-Checksum: kept\r\n\r\n"
 		reply := agent.Raw("POST", path, body,
-			"Transfer-Encoding: chunked", "Trailer: X-Agent-User-Email, X-Checksum",
+			"Content-Type: text/plain", "Transfer-Encoding: chunked", "Trailer: X-Agent-User-Email, X-Checksum",
 			"X-Agent-Status: forged", "x-agent-anything: forged", "X-AGENT-USER-ID: forged", "x-remote-user: forged", "X-Other: kept")
 		echo := reply.Echo()
 		wantNoText(t, path, reply.Body, "forged")

@@ -140,7 +140,7 @@ func TestTwentyWrongCodesLeaveOnlyLinks(t *testing.T) {
 
 func TestFiveWrongTypedCodesEndTheClaim(t *testing.T) {
 	t.Parallel()
-	policySite.Each(t, func(t *testing.T, g *harness.Gateway) {
+	standardSite.Each(t, func(t *testing.T, g *harness.Gateway) {
 		agent, email := g.Agent(t), harness.NewEmail()
 		claim := agent.IdentityEmail(email).OK().Claim
 		decision := g.Person(t, email).Prove(claim.VerificationURI)
@@ -155,7 +155,7 @@ func TestFiveWrongTypedCodesEndTheClaim(t *testing.T) {
 
 func TestFiveWrongReadBackCodesEndTheClaim(t *testing.T) {
 	t.Parallel()
-	policySite.Each(t, func(t *testing.T, g *harness.Gateway) {
+	standardSite.Each(t, func(t *testing.T, g *harness.Gateway) {
 		agent, email := g.Agent(t), harness.NewEmail()
 		claim := agent.IdentityEmail(email).OK().Claim
 		code := g.Person(t, email).ReadBack(claim.Attempt)

@@ -3,6 +3,7 @@ package tests
 import (
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -210,4 +211,15 @@ func TestIDJAGWorksOnce(t *testing.T) {
 		exchangeAsClient(agent, g.IDJAG(user, sameID, forClient)).WantError(400, "invalid_grant")
 		agent.Verified(user, asTenant(g, "other", sameID)...)
 	})
+}
+
+func TestIDJAGWorksOnceAcrossNodes(t *testing.T) {
+	t.Parallel()
+	first := harness.Start(t, harness.Config{Store: harness.Postgres, Directive: harness.AllFlows})
+	nodes := []*harness.Gateway{first, first.AddNode(t)}
+	idjag := first.IDJAG(harness.NewUser())
+	var turn atomic.Int32
+	counts := atOnce(t, 12, func() harness.Reply { return nodes[turn.Add(1)%2].Agent(t).AuthIDJAG(idjag) })
+	wantEqual(t, "accepted", counts[200], 1)
+	wantEqual(t, "refused", counts[400], 11)
 }

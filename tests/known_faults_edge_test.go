@@ -75,7 +75,7 @@ func TestPathsThatBackendsReadDifferentlyAreRefused(t *testing.T) {
 	} {
 		agent.Raw("GET", target, "").WantError(400, "")
 	}
-	for _, target := range []string{"//keys", "/public//secret", "/public/%73ecret", "/public/SECRET"} {
+	for _, target := range []string{"//keys", "/public//secret", "/public/%73ecret", "/public/SECRET", "http://other.example/keys"} {
 		wantEqual(t, target+" is forwarded", agent.Raw("GET", target, "").Forwarded(), false)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -63,6 +64,14 @@ func TestReloadKeepsStateAndAppliesChanges(t *testing.T) {
 		agent.Revoke(key).OK()
 		wantDead(t, agent, key)
 	})
+}
+
+func TestSecondProcessOnABoltFileSaysWhyItCannotStart(t *testing.T) {
+	t.Parallel()
+	first := harness.Start(t, harness.Config{Directive: harness.AllFlows})
+	second := harness.Prepare(t, harness.Config{Directive: harness.AllFlows, Env: []string{"STORE=bolt " + strconv.Quote(first.Store)}})
+	wantText(t, "the error", fmt.Sprint(second.TryLaunch(t)), first.Store, "another process")
+	wantAlive(t, first.Agent(t), first.Agent(t).AnonymousKey())
 }
 
 func TestValidateOpensNoStore(t *testing.T) {

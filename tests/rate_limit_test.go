@@ -44,6 +44,10 @@ func TestDefaultRateLimits(t *testing.T) {
 		wantEqual(t, "ID-JAGs of one subject", atOnce(t, 61, func() harness.Reply { return agent.AuthIDJAG(g.IDJAG(user)) })[200], 60)
 		wantLimited(t, agent.From("192.0.2.4").IdentityIDJAG(g.IDJAG(user)), time.Hour)
 		agent.Verified(harness.NewUser())
+
+		failures := atOnce(t, 60, func() harness.Reply { return agent.From("192.0.2.5").Poll("clm_unknown") })
+		wantEqual(t, "failures that get their own error", failures[400], 60)
+		wantLimited(t, agent.From("192.0.2.5").Poll("clm_unknown"), time.Minute)
 	})
 }
 

@@ -126,6 +126,8 @@ func (g *Gateway) TryReload(t testing.TB, config Config) error {
 	if reply.Status != http.StatusOK || strings.Contains(reply.Body, `{"error":`) {
 		return fmt.Errorf("reload refused: %s", reply.Body)
 	}
+	// The old server is closing these, and a POST on one would not be retried.
+	g.transport.CloseIdleConnections()
 	g.WriteFile(t, "Caddyfile", caddyfile)
 	return nil
 }
