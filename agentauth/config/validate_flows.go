@@ -134,8 +134,8 @@ func (c *Config) checkCeremoniesWork() error {
 		return errors.New("no dialect that is on serves this flow; add v0.1, v0.6 or authkit to dialects")
 	case !c.CanSignIn():
 		return errors.New("a person claims these agents, and there is no way to reach one; add mail smtp <url>, or mail dir <path> for a trial")
-	case c.Speaks(DialectV01) && c.Mail == nil:
-		return errors.New("the v0.1 dialect reaches a person by mail, even with sign_in; add mail smtp <url>, or leave v0.1 out: dialects v0.6 authkit id-jag")
+	case !c.SpeaksIdentity() && c.Mail == nil:
+		return errors.New("the v0.1 dialect reaches a person by mail, even with sign_in; add mail smtp <url>, or add v0.6 or authkit to dialects")
 	}
 	return nil
 }

@@ -107,7 +107,7 @@ func TestValidateRefuses(t *testing.T) {
 		{`"anonymous":{}`, "anonymous", "names no scope"},
 		{`"anonymous":{"scopes":["x"]}`, "anonymous x", "not declared"},
 		{`"anonymous":{"scopes":["api.read"]}`, "anonymous", "no way to reach"},
-		{withSignIn + `"verified_email":true`, "verified_email", "v0.1 dialect reaches a person by mail"},
+		{withSignIn + `"verified_email":true,"dialects":["v0.1"]`, "verified_email", "v0.1 dialect reaches a person by mail"},
 		{withMail + `"verified_email":true,"dialects":["id-jag"]`, "verified_email", "no dialect"},
 		{`"rotate_on_claim":true`, "rotate_on_claim", "anonymous"},
 		{`"dialects":["id-jag"]`, idp, "needs a client"},
