@@ -39,7 +39,7 @@ func (g *Gateway) tick(ctx context.Context, run *running) {
 		site.metrics.SetInTouch(site.tracker.InTouch())
 		for i := range g.cfg.Providers {
 			if at, fetched := site.providerKeys.FetchedAt(&g.cfg.Providers[i]); fetched {
-				site.metrics.SetKeysAge(g.cfg.Providers[i].Issuer, time.Since(at))
+				site.metrics.SetKeysAge(g.cfg.Providers[i].Issuer, g.now().Sub(at))
 			}
 		}
 		if site.tracker.InTouch() {

@@ -72,6 +72,8 @@ type Options struct {
 	Host    Host
 	Metrics prometheus.Registerer
 	Log     *slog.Logger
+	// Now is the clock by which tokens and limits expire.
+	Now func() time.Time
 }
 
 // Gateway serves one site under one configuration.
@@ -79,6 +81,7 @@ type Gateway struct {
 	cfg       *config.Config
 	host      Host
 	log       *slog.Logger
+	now       func() time.Time
 	policy    *edge.Policy
 	documents *discovery.Documents
 	usersFile *directory.File // nil unless configured
@@ -93,7 +96,7 @@ type Gateway struct {
 // starts nothing, so it is safe beside a running server.
 func New(o Options) (_ *Gateway, err error) {
 	cfg := o.Config
-	g := &Gateway{cfg: cfg, host: o.Host, log: o.Log, started: make(chan struct{})}
+	g := &Gateway{cfg: cfg, host: o.Host, log: o.Log, now: o.Now, started: make(chan struct{})}
 	if g.policy, err = edge.Compile(cfg, o.Rules, o.Host.Secret); err != nil {
 		return nil, err
 	}

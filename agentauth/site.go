@@ -129,11 +129,11 @@ func (s *Site) follow(follower *freshness.Follower) {
 
 // httpDirectory keeps what the application has answered over a reload, so that
 // known users go on even if it is down just then.
-func (s *Site) httpDirectory(cfg config.UsersHTTP) *directory.HTTP {
+func (s *Site) httpDirectory(cfg config.UsersHTTP, now func() time.Time) *directory.HTTP {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.users == nil || !reflect.DeepEqual(cfg, s.usersFrom) {
-		s.users, s.usersFrom = directory.NewHTTP(cfg, time.Now, s.log), cfg
+		s.users, s.usersFrom = directory.NewHTTP(cfg, now, s.log), cfg
 	}
 	return s.users
 }

@@ -42,7 +42,7 @@ func (g *Gateway) Start(site *Site, maxStaleness time.Duration) {
 	run := &running{site: site, maxStaleness: maxStaleness, directory: g.directoryOn(site)}
 	options := core.Options{
 		Config: g.cfg, Store: site.store, Tracker: site.tracker, Directory: run.directory,
-		Now: time.Now, Observer: observer{site.metrics, g.host},
+		Now: g.now, Observer: observer{site.metrics, g.host},
 	}
 	if g.mailer != nil {
 		options.Mailer = timedMailer{g.mailer, site.metrics}
@@ -58,7 +58,7 @@ func (g *Gateway) Start(site *Site, maxStaleness time.Duration) {
 		desk.SignIn = signin.New(g.cfg)
 	}
 	run.routes = documentRoutes(desk, g.documents)
-	maps.Copy(run.routes, dialect.Routes(desk, tokens.NewVerifier(g.cfg, site.providerKeys, time.Now, g.log), site.polls))
+	maps.Copy(run.routes, dialect.Routes(desk, tokens.NewVerifier(g.cfg, site.providerKeys, g.now, g.log), site.polls))
 	maps.Copy(run.routes, pages.Routes(desk))
 
 	var ctx context.Context
@@ -83,7 +83,7 @@ func (g *Gateway) directoryOn(site *Site) directory.Directory {
 	case g.usersFile != nil:
 		return g.usersFile
 	case g.cfg.Users != nil:
-		return site.httpDirectory(*g.cfg.Users.HTTP)
+		return site.httpDirectory(*g.cfg.Users.HTTP, g.now)
 	}
 	return nil
 }

@@ -6,6 +6,7 @@ package caddymodule
 import (
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
@@ -61,7 +62,8 @@ func (h *Handler) provision(ctx caddy.Context) error {
 		return err
 	}
 	h.gateway, err = agentauth.New(agentauth.Options{
-		Config: &h.Config, Rules: rules, Host: server, Metrics: ctx.GetMetricsRegistry(), Log: ctx.Slogger().With("site", h.PublicURL),
+		Config: &h.Config, Rules: rules, Host: server, Metrics: ctx.GetMetricsRegistry(),
+		Log: ctx.Slogger().With("site", h.PublicURL), Now: time.Now,
 	})
 	return err
 }

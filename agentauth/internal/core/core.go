@@ -69,6 +69,9 @@ func New(o Options) *Core {
 	}
 }
 
+// Now reads the core's clock, which is the whole site's.
+func (c *Core) Now() time.Time { return c.now() }
+
 // Caller is who asks for a step.
 type Caller struct {
 	IP      string

@@ -49,7 +49,7 @@ func (p *Policy) flawIn(u *url.URL) string {
 			return "a backslash"
 		case c == '%' && encodesSeparator(u.Path[i+1:]):
 			return "a doubly encoded dot or slash"
-		case c == '.' && (i == 0 || u.Path[i-1] == '/') && isDotSegment(u.Path[i:]):
+		case (i == 0 || u.Path[i-1] == '/') && isDotSegment(u.Path[i:]):
 			return "a dot segment"
 		}
 	}
@@ -76,7 +76,7 @@ func isDotSegment(rest string) bool {
 			return false
 		}
 	}
-	return dots <= 2
+	return dots == 1 || dots == 2
 }
 
 // isWebSocket covers the handshakes of HTTP/1.1, HTTP/2 and HTTP/3.

@@ -76,7 +76,7 @@ func (e *Edge) Serve(w http.ResponseWriter, r *http.Request, original *url.URL, 
 		return e.forward(w, r, challenge, next)
 	}
 
-	now := time.Now()
+	now := e.core.Now()
 	token, err := bearerToken(r.Header)
 	if err != nil {
 		return e.refuse(w, challenge, need.orDenied(err))

@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
@@ -66,7 +65,7 @@ func (e *Edge) identityOf(ctx context.Context, registrationID string) (identity 
 	if err != nil {
 		return nil, err, nil
 	}
-	now := storage.At(time.Now())
+	now := storage.At(e.core.Now())
 	if e.core.Gone(facts.Standing, account, now) {
 		return nil, errDeadToken, nil
 	}

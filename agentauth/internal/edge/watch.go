@@ -88,7 +88,7 @@ func (m *Memory) Watch(ctx context.Context, current func(*Edge) *Edge) {
 }
 
 func (e *Edge) recheck(ctx context.Context, f *flight) error {
-	identity, err := e.authenticate(ctx, f.token, storage.At(time.Now()), nil)
+	identity, err := e.authenticate(ctx, f.token, storage.At(e.core.Now()), nil)
 	if err != nil {
 		return err
 	}

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
-	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
@@ -37,7 +36,7 @@ func (d *Desk) Caller(r *http.Request, dialect config.Dialect) core.Caller {
 
 // Throttle refuses a caller who has been refused too often.
 func (d *Desk) Throttle(caller core.Caller) error {
-	if wait := d.Failures.Wait(caller.Network(), d.Config.RateLimits.FailuresIP, time.Now()); wait > 0 {
+	if wait := d.Failures.Wait(caller.Network(), d.Config.RateLimits.FailuresIP, d.Core.Now()); wait > 0 {
 		return core.Limited("failures_ip", wait)
 	}
 	return nil
@@ -45,7 +44,7 @@ func (d *Desk) Throttle(caller core.Caller) error {
 
 // CountFailure counts a refusal toward [Desk.Throttle].
 func (d *Desk) CountFailure(caller core.Caller) {
-	d.Failures.Take(caller.Network(), d.Config.RateLimits.FailuresIP, time.Now())
+	d.Failures.Take(caller.Network(), d.Config.RateLimits.FailuresIP, d.Core.Now())
 }
 
 // SignedInAs returns who the application says is using the browser, or "".

@@ -1,0 +1,180 @@
+package model
+
+import (
+	"time"
+
+	"pgregory.net/rapid"
+)
+
+const (
+	codeTTL       = 10 * time.Minute
+	maxWrongCodes = 5
+	// Never a code, which has six digits, so a guess cannot be lucky.
+	wrongCode = "1234567"
+)
+
+func (w *world) Register(t *rapid.T) {
+	a := &agent{v01: rapid.Bool().Draw(t, "v0.1"), anonymous: rapid.Bool().Draw(t, "anonymous")}
+	email := rapid.SampledFrom(people).Draw(t, "email")
+	var r reply
+	switch {
+	case a.v01 && a.anonymous:
+		r = w.post("/agent/auth", "type", "anonymous")
+	case a.v01:
+		r = w.post("/agent/auth", "type", "identity_assertion", "assertion_type", "verified_email", "assertion", email)
+	case a.anonymous:
+		r = w.post("/agent/identity", "type", "anonymous")
+	default:
+		r = w.post("/agent/identity", "type", "service_auth", "login_hint", email)
+	}
+	w.expect("register", r, true)
+	w.offered(a, r)
+	if !a.anonymous {
+		w.attempted(a, email, r)
+	}
+	w.keep(r, a, nil)
+}
+
+func (w *world) offered(a *agent, r reply) {
+	a.id, a.claimToken, a.claimEnds = r.RegistrationID, r.ClaimToken, r.ClaimTokenExpires
+	w.agents = append(w.agents, a)
+}
+
+func (w *world) attempted(a *agent, email string, r reply) {
+	if r.ClaimAttempt.UserCode != "" {
+		r.Claim.Ceremony, r.Claim.Attempt = r.ClaimAttempt, r.Attempt
+	}
+	a.attempt = attempt{
+		email: email, ends: w.now().Add(codeTTL),
+		typedCode: r.Claim.UserCode, typingURL: r.Claim.VerificationURI, readingURL: r.Claim.Attempt.VerificationURI,
+	}
+	a.attempt.mailedLink, a.attempt.mailedCode = w.takeMail()
+}
+
+func hasClaim(a *agent) bool   { return a.claimToken != "" }
+func hasAttempt(a *agent) bool { return a.attempt.email != "" }
+func onPages(a *agent) bool    { return hasAttempt(a) && !a.v01 }
+
+func (w *world) NameAddress(t *rapid.T) {
+	a, email := pick(t, w.agents, hasClaim), rapid.SampledFrom(people).Draw(t, "email")
+	path := "/agent/identity/claim"
+	if a.v01 {
+		path = "/agent/auth/claim"
+	}
+	r := w.post(path, "claim_token", a.claimToken, "email", email)
+	mailedAlready := a.v01 && w.reachable(a) && a.attempt.email == email
+	if w.expect("claim", r, w.open(a) && (a.anonymous || email == a.attempt.email)) && !mailedAlready {
+		w.attempted(a, email, r)
+	}
+}
+
+// prove is the person getting to the page where they decide. It returns "" if
+// the attempt is over.
+func (w *world) prove(a *agent, invitation string) string {
+	if a.v01 {
+		return a.attempt.mailedLink
+	}
+	w.expect("mail the link", w.submit(invitation, "action", "mail"), w.reachable(a))
+	link, _ := w.takeMail()
+	return link
+}
+
+func (w *world) approved(a *agent) {
+	if a.anonymous && (!a.v01 || w.cfg.RotateOnClaim) {
+		for _, token := range w.tokens {
+			token.revoked = token.revoked || token.holder == a
+		}
+	}
+	a.actsFor, a.closed = a.attempt.email, true
+	if a.subject != nil {
+		a.subject.linked, a.subject.blocked = true, false
+	}
+}
+
+func (w *world) guessed(a *agent) {
+	a.wrongCodes++
+	a.closed = a.wrongCodes == maxWrongCodes
+}
+
+func (w *world) TypeCode(t *rapid.T) {
+	a := pick(t, w.agents, onPages)
+	link := w.prove(a, a.attempt.typingURL)
+	if link == "" {
+		return
+	}
+	for range rapid.SampledFrom([]int{0, 0, 0, 2, 5}).Draw(t, "mistakes") {
+		if w.expect("type a wrong code", w.submit(link, "action", "approve", "user_code", wrongCode), false); w.open(a) {
+			w.guessed(a)
+		}
+	}
+	if w.expect("type the code", w.submit(link, "action", "approve", "user_code", a.attempt.typedCode), w.open(a)) {
+		w.approved(a)
+		if a.collectBy = w.now().Add(codeTTL); a.collectBy.Before(a.claimEnds) {
+			a.collectBy = a.claimEnds
+		}
+	}
+}
+
+func (w *world) Poll(t *rapid.T) {
+	a := pick(t, w.agents, hasClaim)
+	r := w.submit("/oauth2/token", "grant_type", "urn:workos:agent-auth:grant-type:claim", "claim_token", a.claimToken)
+	if w.expect("poll", r, !a.collectBy.IsZero() && !w.passed(a.collectBy) && !a.revoked && !w.passed(a.notAfter)) {
+		a.collectBy = time.Time{}
+		w.keep(r, a, nil)
+	}
+}
+
+func (w *world) complete(a *agent, code string) reply {
+	if a.v01 {
+		return w.post("/agent/auth/claim/complete", "claim_token", a.claimToken, "otp", code)
+	}
+	return w.post("/agent/identity/claim/complete", "claim_token", a.claimToken, "user_code", code)
+}
+
+// ReadCode is the person getting a code from the page, and reading it to the agent.
+func (w *world) ReadCode(t *rapid.T) {
+	a := pick(t, w.agents, hasAttempt)
+	link := w.prove(a, a.attempt.readingURL)
+	if link == "" {
+		return
+	}
+	page := w.submit(link, "action", "approve")
+	if !w.expect("show the code", page, w.reachable(a)) {
+		return
+	}
+	for range rapid.SampledFrom([]int{0, 0, 0, 2, 5}).Draw(t, "guesses") {
+		if w.expect("guess", w.complete(a, wrongCode), false); w.open(a) {
+			w.guessed(a)
+		}
+	}
+	w.bringCode(a, group(shownCodePattern, page.body), w.open(a))
+}
+
+func (w *world) ReadMailedCode(t *rapid.T) {
+	a := pick(t, w.agents, func(a *agent) bool { return a.attempt.mailedCode != "" })
+	w.bringCode(a, a.attempt.mailedCode, w.reachable(a))
+}
+
+func (w *world) bringCode(a *agent, code string, valid bool) {
+	if r := w.complete(a, code); w.expect("complete", r, valid) {
+		w.approved(a)
+		w.keep(r, a, nil)
+	}
+	w.expect("complete again", w.complete(a, code), false)
+}
+
+func (w *world) Refuse(t *rapid.T) {
+	a := pick(t, w.agents, hasAttempt)
+	if link := w.prove(a, a.attempt.typingURL); link != "" && w.expect("refuse", w.submit(link, "action", "refuse"), w.reachable(a)) {
+		a.closed = true
+	}
+}
+
+// ApproveAlone is the agent trying all that it was given, with no person.
+func (w *world) ApproveAlone(t *rapid.T) {
+	a := pick(t, w.agents, onPages)
+	for _, invitation := range []string{a.attempt.typingURL, a.attempt.readingURL} {
+		w.expect("approve alone", w.submit(invitation, "action", "approve", "user_code", a.attempt.typedCode), false)
+	}
+	w.expect("complete alone", w.complete(a, a.attempt.typedCode), false)
+}
