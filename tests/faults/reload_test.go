@@ -4,9 +4,12 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -131,4 +134,31 @@ func TestRevocationEndsAStreamFromBeforeAReload(t *testing.T) {
 		g.Agent(t).Revoke(key).OK()
 		events.awaitEnd(t)
 	})
+}
+
+// Waiting for a file that another process holds makes a load fail slowly, while
+// the new configuration may already be accepting connections.
+func TestSlowlyFailingReloadLeavesTrafficAlone(t *testing.T) {
+	t.Parallel()
+	held := filepath.Join(t.TempDir(), "held.db")
+	start(t, onBolt(held), harness.AllFlows)
+	g := start(t, onNew(t, harness.Bolt), harness.AllFlows)
+	key := g.Agent(t).AnonymousKey()
+	var done atomic.Bool
+	var reading sync.WaitGroup
+	defer reading.Wait()
+	defer done.Store(true)
+	reading.Go(func() {
+		for ; !done.Load(); time.Sleep(retryPause) {
+			reply, err := g.Agent(t).Try(http.MethodGet, apiPath, "", "Authorization: Bearer "+key, "Connection: close")
+			if err == nil && reply.Status != http.StatusOK {
+				t.Errorf("a request during a refused reload got %d %s", reply.Status, reply.Body)
+			}
+		}
+	})
+	// Caddy starts its apps in a random order.
+	for range scaled(4, 20) {
+		err := g.TryReload(t, harness.Config{Sites: numberedSite(-1, "bolt "+strconv.Quote(held), "")})
+		wantMention(t, fmt.Sprint(err), "another process")
+	}
 }
