@@ -1,0 +1,119 @@
+// Bench measures what the gateway costs, beside bare Caddy and other ways to
+// authenticate, and prints Markdown tables:
+//
+//	go run ./tests/bench
+//
+// It needs Linux, wrk, nginx and PostgreSQL, keeps all load on loopback, and
+// fails on any wrong answer. A machine's speed drifts, so contenders take turns
+// in short rounds, and each ratio compares two turns of one round. Compare
+// ratios; the absolute figures of two runs say little.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"os/signal"
+	"runtime"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+)
+
+const (
+	allCases  = "proxy,large,flood,register"
+	maxRounds = 100
+)
+
+var cases = map[string]func(*bench) error{
+	"proxy": proxyCase, "large": largeCase, "flood": floodCase, "register": registerCase,
+}
+
+type options struct {
+	caddy    string
+	cases    []string
+	rounds   int
+	duration time.Duration
+	large    int
+	keep     string
+	chart    string
+	profile  string
+}
+
+func main() {
+	log.SetFlags(log.Ltime)
+	opts, err := parseFlags()
+	if err == nil {
+		err = run(opts)
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func parseFlags() (o options, err error) {
+	names := flag.String("cases", allCases, "the cases to run, separated by commas")
+	flag.StringVar(&o.caddy, "caddy", "", "a Caddy `binary` with the module (default: build one with xcaddy.sh)")
+	flag.IntVar(&o.rounds, "rounds", 9, "measured rounds, which follow one that warms up")
+	flag.DurationVar(&o.duration, "duration", 2*time.Second, "a contender's turn in a round, in whole seconds")
+	flag.IntVar(&o.large, "large", 1_000_000, "registrations in the large store; the one beside it holds a tenth")
+	flag.StringVar(&o.keep, "keep", "", "a `directory` that keeps seeded stores and oauth2-proxy between runs")
+	flag.StringVar(&o.chart, "chart", "", "write the shares of bare Caddy's throughput to this SVG `file`")
+	flag.StringVar(&o.profile, "profile", "", "write the gateway's CPU profiles, from unmeasured turns, to this `directory`")
+	flag.Parse()
+	o.cases = strings.Split(*names, ",")
+	return o, o.validate()
+}
+
+func (o options) validate() error {
+	switch {
+	case runtime.GOOS != "linux":
+		return errors.New("the benchmark reads /proc, so it runs only on Linux")
+	case flag.NArg() > 0:
+		return fmt.Errorf("unexpected argument %q; choose cases with -cases", flag.Arg(0))
+	case slices.ContainsFunc(o.cases, func(name string) bool { return cases[name] == nil }):
+		return errors.New("-cases takes some of " + allCases)
+	case o.rounds < 1 || o.rounds > maxRounds:
+		return fmt.Errorf("-rounds takes 1 to %d", maxRounds)
+	case o.duration < time.Second || o.duration > time.Minute || o.duration%time.Second != 0:
+		return errors.New("-duration takes whole seconds from 1s to 1m")
+	case o.large < 10*liveTokens || o.large > maxAgents:
+		return fmt.Errorf("-large takes %d to %d", 10*liveTokens, maxAgents)
+	case o.chart != "" && !slices.Contains(o.cases, "proxy") && !slices.Contains(o.cases, "large"):
+		return errors.New("-chart needs the proxy or the large case")
+	}
+	return nil
+}
+
+func run(opts options) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	scratch, err := os.MkdirTemp("", "agent-auth-bench-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(scratch)
+	if err := opts.prepare(ctx, scratch); err != nil {
+		return err
+	}
+	if err := printSetting(ctx, opts, scratch); err != nil {
+		return err
+	}
+	var shares chart
+	for _, name := range opts.cases {
+		log.Printf("case %s", name)
+		b := &bench{options: opts, ctx: ctx, shares: &shares}
+		if err := b.run(scratch, cases[name]); err != nil {
+			return fmt.Errorf("case %s: %w", name, err)
+		}
+	}
+	if opts.chart == "" {
+		return nil
+	}
+	return os.WriteFile(opts.chart, shares.svg(), 0o644)
+}
