@@ -3,10 +3,18 @@ package storage
 import (
 	"context"
 	"errors"
+	"fmt"
 )
 
 // Format is the version of the stored format that this release writes.
 const Format = 1
+
+// The sizes that every backend takes, so that a backup fits all of them.
+// PostgreSQL's index entries, which include the site, hold about 2,700 bytes.
+const (
+	MaxKeySize   = 2048
+	MaxValueSize = 1 << 20
+)
 
 var (
 	// ErrNotFound means that a table has no such key.
@@ -73,4 +81,15 @@ type Tx interface {
 type Entry struct {
 	Key   string
 	Value []byte
+}
+
+// CheckSize is for backends, which refuse to store what fails it.
+func CheckSize(table, key string, value []byte) error {
+	if key == "" || len(key) > MaxKeySize {
+		return fmt.Errorf("table %s: a key has 1 to %d bytes, not %d", table, MaxKeySize, len(key))
+	}
+	if len(value) > MaxValueSize {
+		return fmt.Errorf("table %s: a value has at most %d bytes, not %d", table, MaxValueSize, len(value))
+	}
+	return nil
 }

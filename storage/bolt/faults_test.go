@@ -100,7 +100,7 @@ func limitFileSize(t *testing.T, size int) (lift func()) {
 
 func TestFullDisk(t *testing.T) {
 	// The first fails a write halfway, the second the growth of the file.
-	for _, size := range []int{maxValueSize / 2, maxValueSize} {
+	for _, size := range []int{storage.MaxValueSize / 2, storage.MaxValueSize} {
 		synctest.Test(t, func(t *testing.T) {
 			s := open(t, filledFile(t))
 			lift := limitFileSize(t, 400<<10)

@@ -48,7 +48,7 @@ func (r *reader) Scan(table, from, to string, limit int) (_ []storage.Entry, err
 	var entries []storage.Entry
 	cursor := bucket.Cursor()
 	for key, value := cursor.Seek([]byte(from)); key != nil && len(entries) < limit; key, value = cursor.Next() {
-		if len(key) > maxKeySize {
+		if len(key) > storage.MaxKeySize {
 			return nil, r.store.markDamaged("a key is longer than any that is written")
 		}
 		if to != "" && string(key) >= to {

@@ -6,12 +6,8 @@ import (
 	"slices"
 
 	"go.etcd.io/bbolt"
-)
 
-// The sizes that every backend takes, so that a backup fits all of them.
-const (
-	maxKeySize   = 2048
-	maxValueSize = 1 << 20
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
 // appendFill is how full the pages of a time-ordered table are left. Nothing
@@ -33,11 +29,8 @@ type previous struct {
 }
 
 func (w *writer) Put(table, key string, value []byte) error {
-	if key == "" || len(key) > maxKeySize {
-		return fmt.Errorf("table %s: a key has 1 to %d bytes, not %d", table, maxKeySize, len(key))
-	}
-	if len(value) > maxValueSize {
-		return fmt.Errorf("table %s: a value has at most %d bytes, not %d", table, maxValueSize, len(value))
+	if err := storage.CheckSize(table, key, value); err != nil {
+		return err
 	}
 	if value == nil {
 		value = []byte{}

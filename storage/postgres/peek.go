@@ -37,7 +37,7 @@ func (s *Store) Peek(ctx context.Context, site, table, key string) ([]byte, erro
 		return nil, err
 	}
 	defer s.leave()
-	if len(key) > maxKeySize {
+	if len(key) > storage.MaxKeySize {
 		return nil, storage.ErrNotFound
 	}
 	p, err := s.peeks.add(tableID{site, table}, key)

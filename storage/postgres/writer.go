@@ -1,18 +1,9 @@
 package postgres
 
 import (
-	"fmt"
-
 	"github.com/jackc/pgx/v5"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
-)
-
-// The sizes that every backend takes, so that a backup fits all of them. An
-// index entry, which includes the site, holds about 2,700 bytes.
-const (
-	maxKeySize   = 2048
-	maxValueSize = 1 << 20
 )
 
 // A large transaction, such as a restore, is sent in parts of this size. That
@@ -68,11 +59,8 @@ func (w *writer) Scan(table, from, to string, limit int) ([]storage.Entry, error
 }
 
 func (w *writer) Put(table, key string, value []byte) error {
-	if key == "" || len(key) > maxKeySize {
-		return fmt.Errorf("table %s: a key has 1 to %d bytes, not %d", table, maxKeySize, len(key))
-	}
-	if len(value) > maxValueSize {
-		return fmt.Errorf("table %s: a value has at most %d bytes, not %d", table, maxValueSize, len(value))
+	if err := storage.CheckSize(table, key, value); err != nil {
+		return err
 	}
 	if value == nil {
 		value = []byte{}

@@ -9,12 +9,6 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
-// The sizes that every backend takes, and none exceeds.
-const (
-	maxKeySize   = 2048
-	maxValueSize = 1 << 20
-)
-
 func testBinaryKeysInOrder(t *testing.T, s subject) {
 	var pairs []pair
 	for _, key := range []string{
@@ -42,9 +36,9 @@ func testEmptyValues(t *testing.T, s subject) {
 
 func testSizeLimits(t *testing.T, s subject) {
 	// A backend could compress a regular key to fit.
-	noise := make([]byte, maxKeySize)
+	noise := make([]byte, storage.MaxKeySize)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
-	largest := pair{string(noise), string(make([]byte, maxValueSize))}
+	largest := pair{string(noise), string(make([]byte, storage.MaxValueSize))}
 	update(t, s.a, func(tx storage.Tx) error {
 		for _, p := range []pair{{"", "v"}, {largest.key + "k", "v"}, {"k", largest.value + "v"}} {
 			if put(tx, p) == nil {
