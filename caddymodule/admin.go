@@ -1,7 +1,6 @@
 package caddymodule
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -35,7 +34,7 @@ func (adminModule) Routes() []caddy.AdminRoute {
 func serveAdmin(w http.ResponseWriter, r *http.Request) error {
 	h, err := findSite(r.URL.Query().Get("site"))
 	if err != nil {
-		return caddy.APIError{HTTPStatus: http.StatusNotFound, Err: err}
+		return err
 	}
 	h.gateway.ServeAdmin(w, r)
 	return nil
@@ -57,13 +56,17 @@ func findSite(name string) (*Handler, error) {
 	running := strings.Join(slices.Sorted(maps.Keys(all)), ", ")
 	switch {
 	case len(all) == 0:
-		return nil, errors.New("no site with agent_auth is running in this Caddy")
+		return nil, apiError(http.StatusNotFound, "no site with agent_auth is running in this Caddy")
 	case len(named) == 0:
-		return nil, fmt.Errorf("the site %.300q is not running; these are: %s", name, running)
+		return nil, apiError(http.StatusNotFound, "the site %.300q is not running; these are: %s", name, running)
 	case len(named) > 1:
-		return nil, fmt.Errorf("several sites are running; choose one with --site: %s", running)
+		return nil, apiError(http.StatusBadRequest, "several sites are running; choose one with --site: %s", running)
 	}
 	return slices.Collect(maps.Values(named))[0], nil
+}
+
+func apiError(status int, format string, args ...any) error {
+	return caddy.APIError{HTTPStatus: status, Err: fmt.Errorf(format, args...)}
 }
 
 var _ caddy.AdminRouter = adminModule{}

@@ -101,6 +101,16 @@ func invalid(format string, args ...any) error {
 	return &core.Refusal{Reason: core.InvalidRequest, Message: fmt.Sprintf(format, args...)}
 }
 
+// flag reads a parameter that is true, false or absent. A guess at any other
+// value could keep a leaked key.
+func flag(r *http.Request, name string) (bool, error) {
+	value := r.URL.Query().Get(name)
+	if value != "" && value != "true" && value != "false" {
+		return false, invalid("%s must be true or false", name)
+	}
+	return value == "true", nil
+}
+
 // decode refuses unknown members: a misspelt filter must not widen a command.
 func decode[T any](r *http.Request) (body T, err error) {
 	decoder := json.NewDecoder(io.LimitReader(r.Body, front.MaxBody))

@@ -42,7 +42,11 @@ func (a *API) unblock(out *stream, r *http.Request) error {
 }
 
 func (a *API) rotateKeys(out *stream, r *http.Request) error {
-	id, err := a.Core.RotateKeys(r.Context(), r.URL.Query().Get("drop_old") == "true")
+	dropOld, err := flag(r, "drop_old")
+	if err != nil {
+		return err
+	}
+	id, err := a.Core.RotateKeys(r.Context(), dropOld)
 	if err != nil {
 		return err
 	}

@@ -70,7 +70,11 @@ func registrationOf(s core.Summary) adminapi.Registration {
 	}
 }
 
-func (a *API) audit(out *stream, r *http.Request) (err error) {
+func (a *API) audit(out *stream, r *http.Request) error {
+	follow, err := flag(r, "follow")
+	if err != nil {
+		return err
+	}
 	params := r.URL.Query()
 	q := core.AuditQuery{RegistrationID: params.Get("registration"), User: params.Get("user")}
 	if params.Has("since") {
@@ -79,7 +83,7 @@ func (a *API) audit(out *stream, r *http.Request) (err error) {
 		}
 	}
 	for {
-		if err := a.drainAudit(out, r, &q); err != nil || params.Get("follow") != "true" {
+		if err := a.drainAudit(out, r, &q); err != nil || !follow {
 			return err
 		}
 		select {

@@ -40,6 +40,9 @@ const (
 	byClaim        = "claim"
 )
 
+// Revokers lists who can revoke a registration.
+var Revokers = []string{byAgent, byOwner, byOperator, byProvider, byDirectory, byRefreshReuse}
+
 // record adds an event about reg, which may be nil, to the transaction. The
 // caller may fill in more of it.
 func (t *txn) record(name string, reg *storage.Registration) *storage.Event {
@@ -86,6 +89,12 @@ func (c *Core) Audit(ctx context.Context, q AuditQuery) (events []*storage.Event
 	cursor = q.After
 	after := storage.NumberKey(max(q.After, eventID(q.Since)-1))
 	err = c.view(ctx, func(t *txn) error {
+		// Events outlive their registration, so either is enough.
+		if id := q.RegistrationID; id != "" && q.After == 0 && len(find(t, storage.EventsByRegistration, id, "", 1)) == 0 {
+			if _, err := t.existing(id); err != nil {
+				return err
+			}
+		}
 		owner, err := t.owner(q.User)
 		for _, event := range t.eventsAfter(after, q.RegistrationID, owner) {
 			if cursor = event.ID; owner == "" || event.Owner() == owner {

@@ -4,9 +4,24 @@ import (
 	"strings"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
+
+// startAtZero creates the series that alerts watch: rate() cannot see the first
+// count of one that did not exist before.
+func (s *Site) startAtZero() {
+	for _, limit := range new(config.RateLimits).Fields() {
+		rateLimited.WithLabelValues(s.name, limit.Name)
+	}
+	for _, by := range core.Revokers {
+		revocations.WithLabelValues(s.name, "registration", by)
+	}
+	for _, outcome := range []string{"requested", "confirmed", "denied"} {
+		claims.WithLabelValues(s.name, outcome)
+	}
+}
 
 // Audited counts an audit event.
 func (s *Site) Audited(event *storage.Event) {

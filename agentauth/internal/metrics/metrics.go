@@ -132,5 +132,6 @@ func For(site string) *Site {
 	for outcome := range outcomeCount {
 		s.Requests[outcome] = requests.WithLabelValues(site, outcome.String())
 	}
+	s.startAtZero()
 	return s
 }
