@@ -2,11 +2,9 @@ package tests
 
 import (
 	"crypto/ecdsa"
-	"crypto/elliptic"
 	"crypto/sha256"
 	"encoding/json"
 	"math/big"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -23,7 +21,7 @@ type signedIdentity struct {
 	Iat, Exp                            int64
 }
 
-// verifyAsUpstream checks the token's X-Agent-Identity as docs/upstreams.md
+// verifyAsUpstream checks an X-Agent-Identity as docs/upstreams.md
 // tells an upstream to, with none of the gateway's own code.
 func verifyAsUpstream(t *testing.T, g *harness.Gateway, jwt string) (identity signedIdentity) {
 	t.Helper()
@@ -38,7 +36,7 @@ func verifyAsUpstream(t *testing.T, g *harness.Gateway, jwt string) (identity si
 	}
 	digest, signature := sha256.Sum256([]byte(parts[0]+"."+parts[1])), decodeSegment(t, parts[2])
 	r, s := new(big.Int).SetBytes(signature[:32]), new(big.Int).SetBytes(signature[32:])
-	wantEqual(t, "the signature holds", ecdsa.Verify(publishedIdentityKey(t, g, identity.Kid), digest[:], r, s), true)
+	wantEqual(t, "the signature holds", ecdsa.Verify(publishedKey(t, g, identity.Kid), digest[:], r, s), true)
 	wantEqual(t, "alg", identity.Alg, "ES256")
 	wantEqual(t, "typ", identity.Typ, "agent-identity+jwt")
 	wantEqual(t, "iss", identity.Iss, g.URL)
@@ -46,26 +44,6 @@ func verifyAsUpstream(t *testing.T, g *harness.Gateway, jwt string) (identity si
 	wantEqual(t, "the lifetime", identity.Exp-identity.Iat, 300)
 	wantExpiry(t, "exp", time.Unix(identity.Exp, 0).UTC(), 5*time.Minute)
 	return identity
-}
-
-func publishedIdentityKey(t *testing.T, g *harness.Gateway, kid string) *ecdsa.PublicKey {
-	t.Helper()
-	var set struct {
-		Keys []struct{ Kid, X, Y, D string }
-	}
-	g.Agent(t).Get("/agent/jwks.json").OK().Decode(&set)
-	for _, key := range set.Keys {
-		wantEqual(t, "the private part", key.D, "")
-		if key.Kid == kid {
-			public, err := ecdsa.ParseUncompressedPublicKey(elliptic.P256(), slices.Concat([]byte{4}, decodeSegment(t, key.X), decodeSegment(t, key.Y)))
-			if err != nil {
-				t.Fatal(err)
-			}
-			return public
-		}
-	}
-	t.Fatalf("the key %q is not published", kid)
-	return nil
 }
 
 func identitySentFor(t *testing.T, g *harness.Gateway, token string) string {

@@ -37,6 +37,7 @@ func (s *agentStream) dialWebSocket(upstream func(*websocket.Conn)) (io.Reader, 
 
 // connectWebSocket speaks RFC 8441, which net/http's own client refuses to.
 func (s *agentStream) connectWebSocket() (io.Reader, io.Writer) {
+	//nolint:staticcheck // its successor takes :protocol for an invalid header
 	s.transport = &http2.Transport{AllowHTTP: true, DialTLSContext: func(ctx context.Context, network, address string, _ *tls.Config) (net.Conn, error) {
 		return new(net.Dialer).DialContext(ctx, network, address)
 	}}
