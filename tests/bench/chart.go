@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	chartWidth = 780
-	barsLeft   = 300
-	barsWidth  = 420
+	chartWidth = 820
+	barsLeft   = 350
+	barsWidth  = 410
 	barsTop    = 44
 	rowHeight  = 30
 	barHeight  = 18
@@ -25,7 +25,7 @@ const chartHead = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %[1]d %[
 text { font: 14px system-ui, sans-serif; fill: #737b85 }
 text.ours, .title { font-weight: 600 }
 rect { fill: #9aa3ad; fill-opacity: 0.6 }
-rect.ours { fill: #2f81f7; fill-opacity: 1 }
+rect.ours { fill: #54aeff; fill-opacity: 1 }
 path { stroke: #737b85; stroke-width: 1.5 }
 </style>
 <text class="title" x="%[4]d" y="22" text-anchor="middle">%[3]s</text>
