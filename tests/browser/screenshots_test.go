@@ -1,0 +1,91 @@
+package browser
+
+import (
+	"encoding/base64"
+	"flag"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+	"testing"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/chromedp"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/provider"
+)
+
+var screenshots = flag.String("screenshots", "", "write a picture of each page to this folder")
+
+type screen struct {
+	name          string
+	width, height int64
+	scheme        string
+}
+
+var (
+	desktopLight = screen{"desktop", 1024, 780, "light"}
+	desktopDark  = screen{"desktop", 1024, 780, "dark"}
+	phoneLight   = screen{"phone", 390, 780, "light"}
+	phoneDark    = screen{"phone", 390, 780, "dark"}
+)
+
+// photographed holds the names of the pages that have their pictures.
+var photographed sync.Map
+
+func (b *tab) photograph(name string) {
+	b.t.Helper()
+	if _, done := photographed.LoadOrStore(name, true); done || *screenshots == "" {
+		return
+	}
+	for _, s := range []screen{desktopLight, desktopDark, phoneLight, phoneDark} {
+		save(b.t, name+"-"+s.name+"-"+s.scheme+".png", b.picture(s, 1))
+	}
+	b.do(chromedp.EmulateViewport(narrowest, 640))
+}
+
+func (b *tab) picture(s screen, scale float64) []byte {
+	b.t.Helper()
+	_, err := chromedp.Call(b.step(), emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
+		Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: s.scheme}},
+	})
+	check(b.t, err)
+	b.do(chromedp.EmulateViewport(s.width, s.height, chromedp.EmulateScale(scale)))
+	picture, err := chromedp.Run(b.step(), chromedp.FullScreenshot(100))
+	check(b.t, err)
+	return picture
+}
+
+func save(t *testing.T, name string, picture []byte) {
+	t.Helper()
+	check(t, os.MkdirAll(*screenshots, 0o755))
+	check(t, os.WriteFile(filepath.Join(*screenshots, name), picture, 0o644))
+}
+
+const collage = `<style>
+body { display: flex; gap: 36px; align-items: center; justify-content: center; height: 100vh; margin: 0; background: #dfe5f0 }
+img { height: 700px; border-radius: 14px; outline: 1px solid #c3cbdb }
+img + img { height: 684px; border: 8px solid #30343c; border-radius: 34px; outline: 0; background: #111317 }
+</style><img src="data:image/png;base64,%s"><img src="data:image/png;base64,%s">`
+
+func TestConsentPicture(t *testing.T) {
+	if *screenshots == "" {
+		t.Skip("needs -screenshots")
+	}
+	b, g := newTab(t), brandedSite.On(t, harness.Bolt)
+	agent, user := g.Agent(t).From("203.0.113.24"), provider.User{Subject: "ada", Email: "ada@example.com"}
+	agent.ClaimedKey(user.Email)
+	claim := agent.IdentityIDJAG(g.IDJAG(user, provider.Claim("agent_platform", "Research Assistant"))).WantStatus(401).Claim
+	prove(b, g, claim.VerificationURI, user.Email)
+	b.wantPage("decide-provider", 200, "Example Agents", "Research Assistant", "203.0.113.24")
+	evaluate[string](b, "document.getElementById('user_code').value = '"+claim.UserCode+"'")
+
+	encode := base64.StdEncoding.EncodeToString
+	desktop := encode(b.picture(screen{width: 860, height: 920, scheme: "light"}, 2))
+	phone := encode(b.picture(screen{width: 420, height: 920, scheme: "dark"}, 2))
+	b.open("about:blank")
+	evaluate[bool](b, fmt.Sprintf("document.write(%q), document.close(), true", fmt.Sprintf(collage, desktop, phone)))
+	harness.Eventually(t, "the pictures to load", func() bool { return evaluate[bool](b, "document.readyState == 'complete'") })
+	save(t, "consent.png", b.picture(screen{width: 1112, height: 780, scheme: "light"}, 1.5))
+}
