@@ -64,13 +64,16 @@ func (l *load) during(fault func()) {
 	fault()
 }
 
-// awaitWrites waits until n more writes have been acknowledged.
+// awaitWrites waits until n more writes have been acknowledged, for as long as
+// there is progress.
 func (l *load) awaitWrites(n int64) {
 	l.t.Helper()
 	goal := l.writes.Load() + n
-	harness.Eventually(l.t, "writes to be acknowledged", func() bool { return l.writes.Load() >= goal || l.t.Failed() })
-	if l.t.Failed() {
-		l.t.FailNow()
+	for seen := goal - n; seen < goal; seen = l.writes.Load() {
+		harness.Eventually(l.t, "a write to be acknowledged", func() bool { return l.writes.Load() > seen || l.t.Failed() })
+		if l.t.Failed() {
+			l.t.FailNow()
+		}
 	}
 }
 

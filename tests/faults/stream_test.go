@@ -32,7 +32,7 @@ func serveSocket(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		return
 	}
-	defer conn.CloseNow()
+	defer func() { _ = conn.CloseNow() }()
 	for conn.Write(r.Context(), websocket.MessageText, []byte("beat")) == nil {
 		time.Sleep(heartbeat)
 	}
