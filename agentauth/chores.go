@@ -11,8 +11,13 @@ const (
 	tickInterval     = time.Second
 )
 
-// startChores begins the work that no request waits for.
-func (g *Gateway) startChores(ctx context.Context, run *running) {
+// Confirm tells a started gateway that its configuration is in force, and begins
+// the work that no request waits for. A sweep or a roll call cannot be undone,
+// so neither may run under a configuration that is then refused.
+func (g *Gateway) Confirm() {
+	run := g.running.Load()
+	var ctx context.Context
+	ctx, g.stopChores = context.WithCancel(context.Background())
 	g.chores.Go(func() {
 		// At once too: a server that reloads often would otherwise never sweep.
 		for ok := true; ok; ok = sleep(ctx, g.sweepInterval()) {

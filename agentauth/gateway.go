@@ -89,14 +89,16 @@ type Gateway struct {
 
 	started chan struct{}
 	running atomic.Pointer[running]
-	chores  sync.WaitGroup
+
+	chores     sync.WaitGroup
+	stopChores context.CancelFunc
 }
 
 // New checks what only this machine can, such as files. It opens no store and
 // starts nothing, so it is safe beside a running server.
 func New(o Options) (_ *Gateway, err error) {
 	cfg := o.Config
-	g := &Gateway{cfg: cfg, host: o.Host, log: o.Log, now: o.Now, started: make(chan struct{})}
+	g := &Gateway{cfg: cfg, host: o.Host, log: o.Log, now: o.Now, started: make(chan struct{}), stopChores: func() {}}
 	if g.policy, err = edge.Compile(cfg, o.Rules, o.Host.Secret); err != nil {
 		return nil, err
 	}

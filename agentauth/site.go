@@ -8,7 +8,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/edge"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/freshness"
@@ -46,7 +45,7 @@ type Site struct {
 	active    []*running // oldest first; more than one during a reload
 	newest    *running   // stays set after the last has left
 	users     *directory.HTTP
-	usersFrom config.UsersHTTP
+	usersFrom directory.HTTPOptions
 }
 
 // NewSite returns a site that no gateway has joined yet. It does not own store.
@@ -65,7 +64,9 @@ func NewSite(publicURL string, store storage.Store, log *slog.Logger) *Site {
 func (s *Site) Close() error {
 	s.stop()
 	s.loops.Wait()
+	s.tracker.TrustUntil(time.Now()) // for a request that has yet to authenticate
 	s.memory.CutAll()
+	s.metrics.ForgetInTouch()
 	return nil
 }
 
@@ -129,7 +130,7 @@ func (s *Site) follow(follower *freshness.Follower) {
 
 // httpDirectory keeps what the application has answered over a reload, so that
 // known users go on even if it is down just then.
-func (s *Site) httpDirectory(cfg config.UsersHTTP, now func() time.Time) *directory.HTTP {
+func (s *Site) httpDirectory(cfg directory.HTTPOptions, now func() time.Time) *directory.HTTP {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.users == nil || !reflect.DeepEqual(cfg, s.usersFrom) {

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/admin"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/dialect"
@@ -33,10 +34,9 @@ type running struct {
 	edge         *edge.Edge
 	routes       map[string]http.Handler
 	admin        http.Handler
-	stop         context.CancelFunc
 }
 
-// Start joins the gateway to its site and begins its background work.
+// Start joins the gateway to its site, after which it serves.
 // maxStaleness is how long a cache is trusted without word from a shared store.
 func (g *Gateway) Start(site *Site, maxStaleness time.Duration) {
 	run := &running{site: site, maxStaleness: maxStaleness, directory: g.directoryOn(site)}
@@ -61,20 +61,17 @@ func (g *Gateway) Start(site *Site, maxStaleness time.Duration) {
 	maps.Copy(run.routes, dialect.Routes(desk, tokens.NewVerifier(g.cfg, site.providerKeys, g.now, g.log), site.polls))
 	maps.Copy(run.routes, pages.Routes(desk))
 
-	var ctx context.Context
-	ctx, run.stop = context.WithCancel(context.Background())
 	site.join(run)
 	g.running.Store(run)
 	close(g.started)
-	g.startChores(ctx, run)
 }
 
 // Stop ends the gateway's background work. Requests under way go on, and are
-// judged from now on by the configuration that replaced this one.
+// authenticated from now on by the configuration that replaced this one.
 func (g *Gateway) Stop() {
-	run := g.running.Load()
-	run.stop()
+	g.stopChores()
 	g.chores.Wait()
+	run := g.running.Load()
 	run.site.leave(run)
 }
 
@@ -83,7 +80,9 @@ func (g *Gateway) directoryOn(site *Site) directory.Directory {
 	case g.usersFile != nil:
 		return g.usersFile
 	case g.cfg.Users != nil:
-		return site.httpDirectory(*g.cfg.Users.HTTP, g.now)
+		return site.httpDirectory(directory.HTTPOptions{
+			UsersHTTP: *g.cfg.Users.HTTP, AdmitsUnknown: g.cfg.UnknownUsers == config.CreateUnknownUsers,
+		}, g.now)
 	}
 	return nil
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"slices"
 	"sync"
 
@@ -50,9 +49,8 @@ var serving struct {
 // app starts and stops the agent_auth handlers of one configuration. It has no
 // options, and is loaded by the first handler.
 type app struct {
-	log      *slog.Logger
 	handlers []*Handler
-	// undo releases what Start acquired, last first.
+	// undo releases what was acquired, last first.
 	undo []func() error
 }
 
@@ -61,7 +59,20 @@ func (*app) CaddyModule() caddy.ModuleInfo {
 }
 
 func (a *app) Provision(ctx caddy.Context) error {
-	a.log = ctx.Slogger()
+	events, err := eventsApp(ctx)
+	if err != nil {
+		return err
+	}
+	return events.On("started", a)
+}
+
+// Handle hears that every app of this configuration has started.
+func (a *app) Handle(_ context.Context, event caddy.Event) error {
+	if event.Origin() == nil { // Caddy itself, not some module
+		for _, h := range a.handlers {
+			h.gateway.Confirm()
+		}
+	}
 	return nil
 }
 
@@ -72,7 +83,16 @@ func (a *app) add(h *Handler) error {
 		}
 	}
 	a.handlers = append(a.handlers, h)
-	return nil
+
+	serving.Lock()
+	reloading := len(serving.handlers) > 0
+	serving.Unlock()
+	if !reloading {
+		return nil // this may be `caddy validate`, beside a server that holds the store's lock
+	}
+	// A store that fails must fail the reload before its listeners take requests.
+	_, err := a.acquireSite(h.siteKey())
+	return err
 }
 
 func (a *app) Start() error {
@@ -109,18 +129,18 @@ func (a *app) Cleanup() (err error) {
 }
 
 func (a *app) acquireSite(key siteKey) (*agentauth.Site, error) {
-	store, err := acquire(a, stores, key.store, func() (storage.Store, error) { return openStore(key.store, a.log) })
+	store, err := acquire(a, stores, key.store, func() (storage.Store, error) { return openStore(key.store) })
 	if err != nil {
 		return nil, &config.Error{Option: "store", Err: err}
 	}
 	return acquire(a, sites, key, func() (*agentauth.Site, error) {
-		return agentauth.NewSite(key.publicURL, store, a.log.With("site", key.publicURL)), nil
+		return agentauth.NewSite(key.publicURL, store, lastingLog.With("site", key.publicURL)), nil
 	})
 }
 
-func openStore(key storeKey, log *slog.Logger) (storage.Store, error) {
+func openStore(key storeKey) (storage.Store, error) {
 	if key.postgres != "" {
-		return postgres.Open(context.Background(), key.postgres, log)
+		return postgres.Open(context.Background(), key.postgres, lastingLog)
 	}
 	return bolt.Open(key.bolt)
 }

@@ -31,18 +31,8 @@ func (*Handler) CaddyModule() caddy.ModuleInfo {
 	return caddy.ModuleInfo{ID: "http.handlers.agent_auth", New: func() caddy.Module { return new(Handler) }}
 }
 
-// Provision implements [caddy.Provisioner]. It leaves the store to the app,
-// because `caddy validate` provisions too, beside a server that holds its lock.
-func (h *Handler) Provision(ctx caddy.Context) error {
-	if err := h.provision(ctx); err != nil {
-		return h.locate(err)
-	}
-	owner, err := ctx.App(appName)
-	if err != nil {
-		return err
-	}
-	return owner.(*app).add(h)
-}
+// Provision implements [caddy.Provisioner]. It leaves the store to the app.
+func (h *Handler) Provision(ctx caddy.Context) error { return h.locate(h.provision(ctx)) }
 
 func (h *Handler) provision(ctx caddy.Context) error {
 	if err := h.prepare(); err != nil {
@@ -65,7 +55,14 @@ func (h *Handler) provision(ctx caddy.Context) error {
 		Config: &h.Config, Rules: rules, Host: server, Metrics: ctx.GetMetricsRegistry(),
 		Log: ctx.Slogger().With("site", h.PublicURL), Now: time.Now,
 	})
-	return err
+	if err != nil {
+		return err
+	}
+	owner, err := ctx.App(appName)
+	if err != nil {
+		return err
+	}
+	return owner.(*app).add(h)
 }
 
 func (h *Handler) loadRules(ctx caddy.Context) ([]agentauth.Rule, error) {

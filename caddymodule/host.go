@@ -26,12 +26,16 @@ type host struct {
 }
 
 func newHost(ctx caddy.Context, site string) (*host, error) {
+	events, err := eventsApp(ctx)
+	return &host{ctx: ctx, site: site, audit: ctx.Logger(new(app)).Named("audit"), events: events}, err
+}
+
+func eventsApp(ctx caddy.Context) (*caddyevents.App, error) {
 	events, err := ctx.App("events")
 	if err != nil {
 		return nil, err
 	}
-	audit := ctx.Logger(new(app)).Named("audit")
-	return &host{ctx: ctx, site: site, audit: audit, events: events.(*caddyevents.App)}, nil
+	return events.(*caddyevents.App), nil
 }
 
 func replacerOf(r *http.Request) *caddy.Replacer {
@@ -68,6 +72,21 @@ func (*host) Identified(r *http.Request, identity *agentauth.Identity) {
 			fields.Set(zap.String("user_email", email))
 		}
 	}
+}
+
+func (*host) Reread(r *http.Request) *http.Request {
+	// Only PrepareRequest makes a replacer for a request. The rest of what it
+	// makes is dropped, and so are its placeholders about anything else.
+	ofCopy, ofOriginal := caddy.NewEmptyReplacer(), replacerOf(r)
+	caddyhttp.PrepareRequest(r, ofCopy, nil, new(caddyhttp.Server))
+	mixed := caddy.NewEmptyReplacer()
+	mixed.Map(func(key string) (any, bool) {
+		if key == "http.request.method" || strings.HasPrefix(key, "http.request.uri") {
+			return ofCopy.Get(key)
+		}
+		return ofOriginal.Get(key)
+	})
+	return r.WithContext(context.WithValue(r.Context(), caddy.ReplacerCtxKey, mixed))
 }
 
 func (*host) StatusOf(err error) int {

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -11,6 +12,9 @@ import (
 // Leaving the directory only suspends at first, so that a half-saved file
 // destroys nothing.
 const maxAbsence = 24 * time.Hour
+
+// After this many, a roll call takes the directory to be down.
+const maxFailuresInARow = 20
 
 // Standing is what the store last noted of a user's place in the directory.
 type Standing struct {
@@ -50,19 +54,29 @@ func (c *Core) nextStanding(noted Standing, account *directory.Account, now stor
 	return next, gone
 }
 
-// Reconcile notes what the directory now says about an address.
-func (c *Core) Reconcile(ctx context.Context, email string, account *directory.Account) error {
-	drifted := false
+// Reconcile brings the store in line with the directory about an address, if
+// the account that the caller saw suggests a need. It returns the account to go on with.
+func (c *Core) Reconcile(ctx context.Context, email string, account *directory.Account) (*directory.Account, error) {
+	drifted := func(t *txn) *storage.User {
+		if user := t.userBy(storage.UsersByEmail, email); user != nil && c.Drifted(standingOf(user), account, t.at) {
+			return user
+		}
+		return nil
+	}
+	var user *storage.User
 	err := c.view(ctx, func(t *txn) error {
-		user := t.userBy(storage.UsersByEmail, email)
-		drifted = user != nil && c.Drifted(standingOf(user), account, t.at)
+		user = drifted(t)
 		return nil
 	})
-	if err != nil || !drifted {
-		return err
+	if err != nil || user == nil {
+		return account, err
 	}
-	return c.update(ctx, Caller{}, func(t *txn) error {
-		if user := t.userBy(storage.UsersByEmail, email); user != nil {
+	// Another node may have noted something newer than this one has cached.
+	if account, err = c.directory.Check(ctx, email); err != nil {
+		return nil, directoryOutage(err)
+	}
+	return account, c.update(ctx, Caller{}, func(t *txn) error {
+		if user := drifted(t); user != nil {
 			t.reconcile(user, account)
 		}
 		return nil
@@ -102,8 +116,9 @@ func (t *txn) retire(user *storage.User) {
 }
 
 // RollCall reconciles every user, so that an absence is noticed even while
-// none of the user's agents calls.
-func (c *Core) RollCall(ctx context.Context) error {
+// none of the user's agents calls. It goes on past a user who cannot be checked.
+func (c *Core) RollCall(ctx context.Context) (failure error) {
+	failuresInARow := 0
 	for after := ""; ; {
 		var users []storage.Row[storage.User]
 		err := c.view(ctx, func(t *txn) error {
@@ -111,11 +126,13 @@ func (c *Core) RollCall(ctx context.Context) error {
 			return nil
 		})
 		if err != nil || len(users) == 0 {
-			return err
+			return cmp.Or(err, failure)
 		}
 		for _, row := range users {
-			if err := c.callUser(ctx, row.Record); err != nil {
-				return err
+			if err := c.callUser(ctx, row.Record); err == nil {
+				failuresInARow = 0
+			} else if failure, failuresInARow = err, failuresInARow+1; failuresInARow == maxFailuresInARow {
+				return failure
 			}
 			after = row.Key
 		}
@@ -130,5 +147,6 @@ func (c *Core) callUser(ctx context.Context, user *storage.User) error {
 	if err != nil || !c.Drifted(standingOf(user), account, storage.At(c.now())) {
 		return err
 	}
-	return c.Reconcile(ctx, user.Email, account)
+	_, err = c.Reconcile(ctx, user.Email, account)
+	return err
 }

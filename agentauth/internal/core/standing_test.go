@@ -76,3 +76,25 @@ func TestAnAddressesNextHolderInheritsNoLink(t *testing.T) {
 		t.Error("the earlier holder's token works")
 	}
 }
+
+func TestACachedAccountRevokesNobody(t *testing.T) {
+	s := coretest.New(t, func(o *core.Options) { o.Config.Users = new(config.Users) })
+	s.Accounts[ada] = &directory.Account{ID: "8"}
+	key := s.Claimed(ada)
+	s.Stale = map[string]*directory.Account{ada: {ID: "7"}}
+	if token := s.Verified("subject", ada); !s.Works(key) || !s.Works(token) {
+		t.Error("an answer from before the address changed hands revoked its new holder")
+	}
+}
+
+func TestARollCallGoesOnPastAUserWhoCannotBeChecked(t *testing.T) {
+	s := coretest.New(t, func(o *core.Options) { o.Config.Users = new(config.Users) })
+	s.Accounts["first@example.com"], s.Accounts[ada] = &directory.Account{ID: "1"}, &directory.Account{ID: "7"}
+	s.Claimed("first@example.com")
+	s.Wait(time.Second) // users are called oldest first
+	key := s.Claimed(ada)
+	s.Unreachable, s.Accounts[ada] = "first@example.com", &directory.Account{ID: "8"}
+	if err := s.RollCall(t.Context()); err == nil || s.Works(key) {
+		t.Errorf("the roll call returned %v, and the replaced user's key works: %v", err, s.Works(key))
+	}
+}

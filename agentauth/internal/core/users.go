@@ -129,8 +129,8 @@ func (c *Core) fetchAccount(ctx context.Context, accounts map[string]*directory.
 	if accounts == nil {
 		accounts = map[string]*directory.Account{}
 	}
-	accounts[email] = account
-	return accounts, c.Reconcile(ctx, email, account)
+	accounts[email], err = c.Reconcile(ctx, email, account)
+	return accounts, err
 }
 
 // Account returns the directory's account for an address, or nil.
@@ -140,7 +140,9 @@ func (c *Core) Account(ctx context.Context, email string) (*directory.Account, e
 	}
 	account, err := c.directory.Lookup(ctx, email)
 	if err != nil {
-		return nil, &Outage{Of: "the user directory", Err: err}
+		return nil, directoryOutage(err)
 	}
 	return account, nil
 }
+
+func directoryOutage(err error) error { return &Outage{Of: "the user directory", Err: err} }

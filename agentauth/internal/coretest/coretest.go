@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
+	"errors"
 	"path/filepath"
 	"testing"
 	"time"
@@ -29,8 +30,12 @@ type Site struct {
 
 	Clock    time.Time
 	Accounts map[string]*directory.Account
-	Mails    []mail.Message
-	Events   []*storage.Event
+	// Stale is what a look-up finds in place of Accounts, as from a cache.
+	Stale map[string]*directory.Account
+	// Unreachable is an address about which the directory cannot tell.
+	Unreachable string
+	Mails       []mail.Message
+	Events      []*storage.Event
 
 	t testing.TB
 }
@@ -126,12 +131,18 @@ func (s surroundings) Send(_ context.Context, message mail.Message) error {
 	return nil
 }
 
-func (s surroundings) Lookup(_ context.Context, email string) (*directory.Account, error) {
-	return s.Accounts[email], nil
+func (s surroundings) Lookup(ctx context.Context, email string) (*directory.Account, error) {
+	if account, cached := s.Stale[email]; cached {
+		return account, nil
+	}
+	return s.Check(ctx, email)
 }
 
-func (s surroundings) Check(ctx context.Context, email string) (*directory.Account, error) {
-	return s.Lookup(ctx, email)
+func (s surroundings) Check(_ context.Context, email string) (*directory.Account, error) {
+	if email == s.Unreachable {
+		return nil, errors.New("no answer")
+	}
+	return s.Accounts[email], nil
 }
 
 func (s surroundings) Audited(event *storage.Event)       { s.Events = append(s.Events, event) }

@@ -28,8 +28,8 @@ type Directory interface {
 	// Lookup is for requests. A cached answer takes no lock and no allocation.
 	Lookup(ctx context.Context, email string) (*Account, error)
 
-	// Check is for roll calls. Its answer is no older than the recheck time,
-	// and asking does not make the account one that is kept fresh.
+	// Check is for decisions that last. It passes over any cache, and asking
+	// does not make the account one that is kept fresh.
 	Check(ctx context.Context, email string) (*Account, error)
 
 	// Run keeps the directory current until ctx ends. A directory that has

@@ -18,7 +18,7 @@ func serve(t testing.TB, cfg config.UsersHTTP, log *slog.Logger, handler http.Ha
 	server := httptest.NewServer(handler)
 	t.Cleanup(server.Close)
 	cfg.URL, cfg.Recheck = server.URL+cfg.URL, config.Duration(time.Hour)
-	return NewHTTP(cfg, time.Now, log)
+	return NewHTTP(HTTPOptions{UsersHTTP: cfg}, time.Now, log)
 }
 
 func TestHTTPReadsTheAnswer(t *testing.T) {

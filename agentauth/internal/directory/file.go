@@ -76,14 +76,18 @@ func (f *File) poll(now time.Time) {
 }
 
 func (f *File) load(version snapshot) error {
+	previous := f.table.Load()
 	next, err := version.parse()
+	if err == nil && previous != nil {
+		err = next.checkNotCutShort(previous)
+	}
 	if fault, ok := errors.AsType[*lineError](err); ok {
 		return fmt.Errorf("users file %s:%d: %s", f.path, fault.line, fault.text)
 	}
 	if err != nil {
 		return fmt.Errorf("users file %s: %w", f.path, err)
 	}
-	if previous := f.table.Load(); previous != nil {
+	if previous != nil {
 		next.inherit(previous)
 	}
 	f.table.Store(next)

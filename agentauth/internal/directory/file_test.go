@@ -209,3 +209,16 @@ func benchmarkLookup(b *testing.B, d Directory, email string) {
 		}
 	}
 }
+
+func TestFileThatStopsInsideAValueIsNotBelieved(t *testing.T) {
+	path := write(t, filepath.Join(t.TempDir(), "users.csv"), adaWithID("123"))
+	f, err := OpenFile(path, slog.New(slog.DiscardHandler))
+	must(t, err)
+	for _, step := range []struct{ end, want string }{{"12", "123"}, {"12\r\n", "12"}, {"7", "7"}} {
+		write(t, path, "email,id\nada@example.com,"+step.end)
+		if err := f.load(readSnapshot(path)); (err == nil) != (step.end != "12") {
+			t.Errorf("a file that ends in %q: %v", step.end, err)
+		}
+		wantID(t, f, ada, step.want)
+	}
+}

@@ -34,9 +34,10 @@ const (
 
 // HTTP is a directory in the application's own API, behind a cache.
 type HTTP struct {
-	endpoint *endpoint
-	recheck  time.Duration
-	log      *slog.Logger
+	endpoint      *endpoint
+	recheck       time.Duration
+	log           *slog.Logger
+	admitsUnknown bool
 
 	// clock gives the time since the directory was made. Unlike a time.Time,
 	// that fits in an atomic and stays monotonic there.
@@ -73,17 +74,26 @@ type deadline struct{ at atomic.Int64 }
 func (d *deadline) set(at time.Duration)         { d.at.Store(int64(at)) }
 func (d *deadline) ahead(now time.Duration) bool { return int64(now) < d.at.Load() }
 
+// HTTPOptions is what an [HTTP] is made from.
+type HTTPOptions struct {
+	config.UsersHTTP
+	// AdmitsUnknown means that agents act for people without an account too.
+	// Then "no account" is refreshed, and outlasts an outage, as an account does.
+	AdmitsUnknown bool
+}
+
 // NewHTTP returns a directory that asks cfg.URL. It sends nothing yet.
-func NewHTTP(cfg config.UsersHTTP, now func() time.Time, log *slog.Logger) *HTTP {
+func NewHTTP(cfg HTTPOptions, now func() time.Time, log *slog.Logger) *HTTP {
 	start := now()
 	return &HTTP{
-		endpoint:  newEndpoint(cfg),
-		recheck:   cfg.Recheck.Std(),
-		log:       log,
-		clock:     func() time.Duration { return now().Sub(start) },
-		cache:     otter.Must(&otter.Options[string, *entry]{MaximumSize: maxCached}),
-		fetches:   make(chan struct{}, maxFetches),
-		refreshes: make(chan struct{}, maxRefreshes),
+		endpoint:      newEndpoint(cfg.UsersHTTP),
+		admitsUnknown: cfg.AdmitsUnknown,
+		recheck:       cfg.Recheck.Std(),
+		log:           log,
+		clock:         func() time.Duration { return now().Sub(start) },
+		cache:         otter.Must(&otter.Options[string, *entry]{MaximumSize: maxCached}),
+		fetches:       make(chan struct{}, maxFetches),
+		refreshes:     make(chan struct{}, maxRefreshes),
 	}
 }
 
@@ -117,12 +127,6 @@ func (h *HTTP) Lookup(ctx context.Context, email string) (*Account, error) {
 
 // Check implements [Directory].
 func (h *HTTP) Check(ctx context.Context, email string) (*Account, error) {
-	// Read quietly, or a roll call would sway what the cache evicts.
-	if cached, ok := h.cache.GetEntryQuietly(email); ok {
-		if last := cached.Value.answer.Load(); h.fresh(last, h.clock()) {
-			return last.account, nil
-		}
-	}
 	fetched, err := h.await(ctx, email)
 	if fetched == nil {
 		return nil, err
@@ -130,15 +134,18 @@ func (h *HTTP) Check(ctx context.Context, email string) (*Account, error) {
 	return fetched.answer.Load().account, nil
 }
 
+// admits reports whether agents can be at work on the strength of an answer.
+func (h *HTTP) admits(last *answer) bool { return last.account != nil || h.admitsUnknown }
+
 func (h *HTTP) fresh(last *answer, now time.Duration) bool {
-	if last.account == nil {
+	if !h.admits(last) {
 		return now-last.asked < min(h.recheck, maxUnknownAge)
 	}
 	return now-last.asked < h.recheck
 }
 
 func (h *HTTP) inGrace(last *answer, now time.Duration) bool {
-	return last.account != nil && now-last.asked < h.recheck+grace
+	return h.admits(last) && now-last.asked < h.recheck+grace
 }
 
 // notWorthWaiting reports whether the application is failing, or has let a

@@ -52,9 +52,9 @@ func withApplication(t *testing.T, recheck time.Duration, test func(*testing.T, 
 	synctest.Test(t, func(t *testing.T) {
 		app := new(application)
 		app.set("1")
-		h := NewHTTP(config.UsersHTTP{
+		h := NewHTTP(HTTPOptions{UsersHTTP: config.UsersHTTP{
 			URL: "http://app.example/{email}", Fields: []config.Field{{Attribute: "id", Path: "id"}}, Recheck: config.Duration(recheck),
-		}, time.Now, slog.New(slog.DiscardHandler))
+		}}, time.Now, slog.New(slog.DiscardHandler))
 		h.endpoint.client.Transport = app
 		ctx, stop := context.WithCancel(t.Context())
 		go h.Run(ctx, nil)
@@ -123,7 +123,7 @@ func TestHTTPCheckIsFreshAndStartsNoRefreshes(t *testing.T) {
 			answer, want  string
 			totalRequests int32
 		}{
-			{0, "1", "1", 1}, {50 * time.Second, "2", "1", 1}, {10 * time.Second, "2", "2", 2}, {10 * time.Minute, "broken", "error", 3},
+			{0, "1", "1", 1}, {time.Second, "2", "2", 2}, {10 * time.Minute, "broken", "error", 3},
 		} {
 			app.set(step.answer)
 			pass(step.after)
@@ -202,5 +202,19 @@ func TestHTTPSharesAndBoundsItsFetches(t *testing.T) {
 		}
 		callers.Wait()
 		wantRequests(t, app, addresses)
+	})
+}
+
+func TestHTTPKeepsNoAccountThroughAnOutageWhereThatAdmits(t *testing.T) {
+	withApplication(t, time.Minute, func(t *testing.T, h *HTTP, app *application) {
+		h.admitsUnknown = true
+		app.set("unknown")
+		wantID(t, h, ada, "unknown")
+		app.set("hung")
+		for range 100 {
+			pass(10 * time.Second)
+			wantIDAtOnce(t, h, ada, "unknown")
+		}
+		wantID(t, h, bob, "error")
 	})
 }

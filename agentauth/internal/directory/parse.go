@@ -59,6 +59,9 @@ func parseTable(data []byte) (*table, error) {
 	if err := p.readRows(text[head.offset:]); err != nil {
 		return nil, err
 	}
+	if strings.HasSuffix(text, "\n") {
+		p.unended = ""
+	}
 	if len(p.rows) == 0 && p.skipped > 0 {
 		first := p.firstSkipped[0]
 		return nil, faultAt(first.line, "no row is usable, and this is the first: "+first.text)
@@ -143,7 +146,7 @@ func (p *parser) readRow(line int, cells []string, commented bool) error {
 	email, err := address.Normalize(values[p.emailSlot])
 	switch {
 	case err == nil:
-		values[p.emailSlot] = email
+		values[p.emailSlot], p.unended = email, email
 		return p.add(email, &row{line: line, values: withoutEmptyTail(values)})
 	case slices.Contains(columnNames(cells), emailAttribute) && !slices.ContainsFunc(cells, holdsAt):
 		return faultAt(line, fmt.Sprintf("this looks like a header, but differs from the one on line %d; keep only one", p.header.line))

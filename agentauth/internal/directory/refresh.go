@@ -56,7 +56,7 @@ func (h *HTTP) markUsed(e *entry, now time.Duration) {
 // due leaves a refresh the last third of the recheck time to finish in.
 func (h *HTTP) due(e *entry, now time.Duration) bool {
 	last := e.answer.Load()
-	return last.account != nil && now-last.asked >= h.recheck-h.recheck/3 && !e.retryAt.ahead(now) && !e.refreshing.Load()
+	return h.admits(last) && now-last.asked >= h.recheck-h.recheck/3 && !e.retryAt.ahead(now) && !e.refreshing.Load()
 }
 
 // tryRefresh starts a refresh if one is due and there is room for it.

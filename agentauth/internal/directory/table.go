@@ -2,6 +2,7 @@ package directory
 
 import (
 	"slices"
+	"strings"
 	"sync/atomic"
 )
 
@@ -10,6 +11,8 @@ type table struct {
 	attributes []string        // the distinct column names
 	rows       map[string]*row // by normalized address
 	encoding   string
+	// unended is the address in the last row, if no line break follows it.
+	unended string
 
 	skipped      int
 	firstSkipped []*lineError
@@ -56,6 +59,21 @@ func (t *table) inherit(previous *table) {
 			current.account.Store(old.account.Load())
 		}
 	}
+}
+
+// checkNotCutShort refuses a last row that stops inside one of its earlier
+// values. Half a save would otherwise turn user 123 into user 12.
+func (t *table) checkNotCutShort(previous *table) error {
+	last, earlier := t.rows[t.unended], previous.account(t.unended)
+	if last == nil || earlier == nil {
+		return nil
+	}
+	for name, value := range t.attributesOf(last) {
+		if whole := earlier.Attributes[name]; whole != value && strings.HasPrefix(whole, value) {
+			return faultAt(last.line, "the file seems to stop in the middle of this row; if the row is whole, end it with a line break")
+		}
+	}
+	return nil
 }
 
 func (t *table) skip(line int, reason string) {

@@ -38,7 +38,7 @@ func (e *Edge) authenticate(ctx context.Context, token core.Digest, now storage.
 		}
 		// The person left, came back or was replaced. That may revoke the
 		// token, so the store hears of it before the upstream does.
-		if err := e.core.Reconcile(ctx, entry.facts.Email, account); err != nil {
+		if _, err := e.core.Reconcile(ctx, entry.facts.Email, account); err != nil {
 			return nil, err
 		}
 		entry = nil

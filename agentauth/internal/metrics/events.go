@@ -71,6 +71,9 @@ func (s *Site) SetInTouch(inTouch bool) {
 	storeInTouch.WithLabelValues(s.name).Set(value)
 }
 
+// ForgetInTouch drops the gauge of a site that is no longer served.
+func (s *Site) ForgetInTouch() { storeInTouch.DeleteLabelValues(s.name) }
+
 // SetKeysAge notes how old a provider's keys are.
 func (s *Site) SetKeysAge(issuer string, age time.Duration) {
 	keysAge.WithLabelValues(s.name, issuer).Set(age.Seconds())
