@@ -13,8 +13,8 @@ import (
 
 func init() {
 	httpcaddyfile.RegisterHandlerDirective("agent_auth", parseCaddyfile)
-	// After the directives that rewrite the path, so that rules judge what the
-	// upstream gets, and before all that answer.
+	// After rewrite, uri and try_files in the same block, so that rules see
+	// their result, and before every directive that answers.
 	httpcaddyfile.RegisterDirectiveOrder("agent_auth", httpcaddyfile.After, "try_files")
 }
 

@@ -82,6 +82,7 @@ func (s *site) reload() {
 	})
 	must(s.t, err)
 	next.Start(s.shared, time.Second)
+	next.Confirm()
 	if s.gateway != nil {
 		s.gateway.Stop()
 	}
@@ -175,6 +176,7 @@ type plainHost struct{}
 func (plainHost) ClientIP(*http.Request) string                 { return "192.0.2.1" }
 func (plainHost) Placeholder(*http.Request, string) string      { return "" }
 func (plainHost) Identified(*http.Request, *agentauth.Identity) {}
+func (plainHost) Reread(r *http.Request) *http.Request          { return r }
 func (plainHost) StatusOf(error) int                            { return 0 }
 func (plainHost) Secret(string) (string, error)                 { return "", errors.ErrUnsupported }
 func (plainHost) Audited(*agentauth.Event)                      {}

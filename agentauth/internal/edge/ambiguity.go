@@ -6,6 +6,9 @@ import (
 	"strings"
 )
 
+// Past this, net/url gives up on a query, and matchers would see none of it.
+const maxQueryParameters = 10_000
+
 // checkUnambiguous is the first half of step 2: it refuses what the rules and
 // the upstream might read differently.
 func (p *Policy) checkUnambiguous(r *http.Request, original *url.URL) error {
@@ -36,6 +39,8 @@ func (p *Policy) flawIn(u *url.URL) string {
 	switch {
 	case strings.Contains(raw, "#") || strings.Contains(u.RawQuery, "#"):
 		return "a fragment"
+	case strings.Count(u.RawQuery, "&")+strings.Count(u.RawQuery, ";") >= maxQueryParameters:
+		return "more than 10,000 parameters"
 	case !p.allowEncodedSlash && (strings.Contains(raw, "%2f") || strings.Contains(raw, "%2F")):
 		return "an encoded slash"
 	case !p.allowSemicolon && strings.Contains(u.Path, ";") && (raw == "" || strings.Contains(raw, ";")):

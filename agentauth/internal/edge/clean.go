@@ -1,7 +1,6 @@
 package edge
 
 import (
-	"io"
 	"net/http"
 	"slices"
 	"strings"
@@ -44,14 +43,9 @@ func (p *Policy) isIdentity(name string) bool {
 	return sameName(identityPrefix, name[:min(len(name), len(identityPrefix))]) || p.identities.contains(name)
 }
 
-// clean is step 1: it removes every identity header that a client sent.
-func (p *Policy) clean(r *http.Request) *http.Request {
-	removeHeaders(r.Header, p.isIdentity)
-	if r.ContentLength < 0 || r.Trailer != nil {
-		return withoutTrailers(r, p.isIdentity)
-	}
-	return r
-}
+// clean is step 1: it removes every identity header that a client sent. Trailers
+// come later, and are a [relay]'s to clean.
+func (p *Policy) clean(r *http.Request) { removeHeaders(r.Header, p.isIdentity) }
 
 // removeHeaders also removes their names from the Connection list, through
 // which a client could have a proxy drop the values that we set later.
@@ -73,43 +67,5 @@ func removeHeaders(header http.Header, unwanted func(name string) bool) {
 	}
 	if delete(header, "Connection"); kept != nil {
 		header["Connection"] = []string{strings.Join(kept, ", ")}
-	}
-}
-
-// withoutTrailers returns a copy of r whose trailers never include the unwanted
-// ones. The copy has its own map, because the server fills in r's only when the
-// body ends, long after we have looked.
-func withoutTrailers(r *http.Request, unwanted func(name string) bool) *http.Request {
-	if r.Body == nil || r.Body == http.NoBody {
-		return r
-	}
-	body := &trailerFilter{ReadCloser: r.Body, source: r, trailer: http.Header{}, unwanted: unwanted}
-	body.copyTrailers()
-	filtered := *r
-	filtered.Body, filtered.Trailer = body, body.trailer
-	return &filtered
-}
-
-type trailerFilter struct {
-	io.ReadCloser
-	source   *http.Request
-	trailer  http.Header
-	unwanted func(name string) bool
-}
-
-func (f *trailerFilter) Read(p []byte) (int, error) {
-	n, err := f.ReadCloser.Read(p)
-	if err == io.EOF && f.source != nil {
-		f.copyTrailers()
-		f.source = nil
-	}
-	return n, err
-}
-
-func (f *trailerFilter) copyTrailers() {
-	for name, values := range f.source.Trailer {
-		if !f.unwanted(name) {
-			f.trailer[name] = values
-		}
 	}
 }

@@ -29,6 +29,9 @@ type Host interface {
 	// Identified is called once it is known whose request r is, whether or
 	// not it is then allowed.
 	Identified(r *http.Request, identity *Identity)
+	// Reread prepares a copy of a request, with another method or URL, so that
+	// placeholders in rules describe the copy.
+	Reread(*http.Request) *http.Request
 	// StatusOf returns the status with which an error from Next is answered.
 	StatusOf(error) int
 }
@@ -58,7 +61,7 @@ func New(policy *Policy, memory *Memory, c *core.Core, host Host, counters *metr
 // Serve decides about r, whose URL was original before the server rewrote it.
 func (e *Edge) Serve(w http.ResponseWriter, r *http.Request, original *url.URL, next Next) error {
 	challenge := e.challengeFor(original.Path)
-	r = e.clean(r)
+	e.clean(r)
 	if e.cfg.Passthrough && !carriesOurToken(r.Header) {
 		e.metrics.Requests[metrics.Passthrough].Inc()
 		return e.forward(w, r, challenge, next)
@@ -109,7 +112,7 @@ func (e *Edge) assess(r *http.Request, original *url.URL) (requirement, error) {
 	if err != nil {
 		return requirement{}, err
 	}
-	return e.requirementOf(r, methods)
+	return e.requirementOf(r, methods, e.host.Reread)
 }
 
 func (e *Edge) countCall(identity *Identity, now time.Time) error {
@@ -122,6 +125,11 @@ func (e *Edge) countCall(identity *Identity, now time.Time) error {
 
 // forward passes on a request that is not an agent's.
 func (e *Edge) forward(w http.ResponseWriter, r *http.Request, challenge string, next Next) error {
+	if mayHaveTrailers(r) {
+		forwarded := *r
+		relayBody(&forwarded, r, e.isIdentity)
+		r = &forwarded
+	}
 	answer := &response{ResponseWriter: w, challenge: challenge}
 	return answer.finish(next.ServeHTTP(answer, r), e.host)
 }

@@ -20,6 +20,7 @@ type bareHost struct{}
 
 func (bareHost) Placeholder(*http.Request, string) string { return "" }
 func (bareHost) Identified(*http.Request, *Identity)      {}
+func (bareHost) Reread(r *http.Request) *http.Request     { return r }
 func (bareHost) StatusOf(error) int                       { return 0 }
 
 type nextFunc func(http.ResponseWriter, *http.Request)

@@ -45,7 +45,8 @@ func (e *Edge) Explain(r *http.Request, registrationID string) (adminapi.Explana
 	}
 	e.host.Identified(r, identity)
 	explanation := forwarded(metrics.Allowed, rule, "The registration has the scopes that the rule needs.")
-	explanation.Headers = e.maskedHeaders(e.rewrite(r, identity).Header)
+	e.rewrite(r, identity)
+	explanation.Headers = e.maskedHeaders(r.Header)
 	return explanation, nil
 }
 

@@ -37,7 +37,9 @@ type flight struct {
 
 func (e *Edge) forwardAgent(w http.ResponseWriter, r *http.Request, next Next, f *flight, identity *Identity) error {
 	ctx, cancel := context.WithCancel(r.Context())
-	f.ResponseWriter, f.request, f.cancel = w, *e.rewrite(r, identity).WithContext(ctx), cancel
+	e.rewrite(r, identity)
+	f.ResponseWriter, f.request, f.cancel = w, *r.WithContext(ctx), cancel
+	relayBody(&f.request, r, e.oursToSet)
 	shard := e.flights.add(f)
 	// Deferred, because the proxy ends a broken stream by panicking.
 	defer func() {
@@ -48,11 +50,16 @@ func (e *Edge) forwardAgent(w http.ResponseWriter, r *http.Request, next Next, f
 
 	err := next.ServeHTTP(f, &f.request)
 	e.removeSetCookies(w.Header()) // trailers, and answers that the server writes
+	if err != nil {
+		// The server's error routes get r, and we neither filter nor watch them.
+		removeHeaders(r.Header, e.oursToSet)
+	}
 	switch status, cutFor := f.land(); {
 	case cutFor == nil:
 		return f.finish(err, e.host)
 	case status == 0:
-		clear(w.Header())
+		w.Header().Del("Content-Length") // the upstream's, if it was about to answer
+		w.Header().Del("Content-Encoding")
 		if r.ProtoMajor == 1 {
 			w.Header().Set("Connection", "close") // its reading has timed out
 		}

@@ -6,7 +6,7 @@ import (
 	"mime"
 	"mime/multipart"
 	"net/http"
-	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -19,6 +19,8 @@ const (
 
 var (
 	overrideHeaders = headerNames{"X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override"}
+	// overridePart is how a part's name looks to a parser laxer than ours.
+	overridePart = regexp.MustCompile(`(?i)(?:name\*?\s*=|content-id:)[\s"'\[\\]*[_.]method\b`)
 	// unseenMethods is what a form that we could not read might ask for.
 	unseenMethods = []string{http.MethodPut, http.MethodPatch, http.MethodDelete}
 )
@@ -69,24 +71,6 @@ func overridesInQuery(query string) (methods []string) {
 		}
 	}
 	return methods
-}
-
-// unescape leaves a malformed escape as it is and decodes the rest, as most
-// frameworks do.
-func unescape(text string) string {
-	if decoded, err := url.QueryUnescape(text); err == nil {
-		return decoded
-	}
-	var decoded strings.Builder
-	for ; text != ""; text = text[1:] {
-		if one, err := url.QueryUnescape(text[:min(3, len(text))]); text[0] == '%' && err == nil {
-			decoded.WriteString(one)
-			text = text[2:]
-		} else {
-			decoded.WriteString(strings.ReplaceAll(text[:1], "+", " "))
-		}
-	}
-	return decoded.String()
 }
 
 // isOverrideField knows the spellings that PHP and Rack turn into _method:
@@ -143,7 +127,7 @@ func overridesInMultipart(form []byte, contentType string) (methods []string) {
 	parts := multipart.NewReader(bytes.NewReader(form), params["boundary"])
 	for {
 		part, err := parts.NextPart()
-		if err == io.EOF && bytes.Count(bytes.ToLower(form), []byte(overrideName)) <= len(methods) { //nolint:errorlint // a wrapped EOF means a truncated form
+		if err == io.EOF && len(overridePart.FindAllIndex(form, -1)) <= len(methods) { // a wrapped EOF is a truncated form
 			return methods
 		}
 		if err != nil {

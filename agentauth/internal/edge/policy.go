@@ -18,6 +18,8 @@ type Policy struct {
 	injections  []injection
 	identities  headerNames // that no client may send
 	credentials headerNames // that no agent may send
+	// oursToSet matches both. It is made once, since making it allocates.
+	oursToSet func(name string) bool
 
 	resources         []resource // longest first; the root is last
 	allowEncodedSlash bool
@@ -42,6 +44,7 @@ func Compile(cfg *config.Config, rules []Rule, secret func(placeholder string) (
 		allowEncodedSlash: slices.Contains(cfg.AllowInPath, config.EncodedSlash),
 		allowSemicolon:    slices.Contains(cfg.AllowInPath, config.Semicolon),
 	}
+	p.oursToSet = func(name string) bool { return p.isIdentity(name) || p.isCredential(name) }
 	for _, header := range cfg.Headers {
 		p.identities = append(p.identities, header.Name)
 	}

@@ -96,6 +96,10 @@ func (e *Edge) refuse(w http.ResponseWriter, challenge string, err error) error 
 		return err
 	}
 	answer := refusalFor(err)
+	answer.write(w, challenge)
+	if errors.Is(err, context.Canceled) {
+		return nil // the client hung up, which must not look like an outage
+	}
 	e.metrics.Requests[answer.outcome].Inc()
 	switch answer.outcome {
 	case metrics.RateLimited:
@@ -103,7 +107,6 @@ func (e *Edge) refuse(w http.ResponseWriter, challenge string, err error) error 
 	case metrics.Unavailable:
 		e.logOutage(err)
 	}
-	answer.write(w, challenge)
 	return nil
 }
 
@@ -118,7 +121,7 @@ func (r *refusal) write(w http.ResponseWriter, challenge string) {
 
 // logOutage writes a line a second, however many requests fail.
 func (e *Edge) logOutage(err error) {
-	if now := time.Now().Unix(); !errors.Is(err, context.Canceled) && e.lastOutageAt.Swap(now) != now {
+	if now := time.Now().Unix(); e.lastOutageAt.Swap(now) != now {
 		e.log.Error("answering 503 to agents", "error", err.Error())
 	}
 }

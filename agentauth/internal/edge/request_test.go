@@ -60,7 +60,7 @@ func TestMethodsThatABodyMayAskFor(t *testing.T) {
 		{form, strings.Repeat("a", maxForm+1), unseenMethods},
 		{"", "_method=DELETE", remove},
 		{"text/plain", "_method=DELETE", nil},
-		{multipart, part(`name="file"`), nil},
+		{multipart, part(`name="payment_method"`), nil},
 		{multipart, part(`name="_method"`), remove},
 		{multipart, part(`name*=utf-8''%5Fmethod`), remove},
 		{multipart, part(`name="a"; name="_method"`), unseenMethods},
@@ -96,7 +96,7 @@ func TestARequestMustPassInEveryReading(t *testing.T) {
 		method, target, _ := strings.Cut(request, " ")
 		r := httptest.NewRequest(method, target, nil)
 		methods, _ := otherMethods(r)
-		if need, err := policy.requirementOf(r, methods); err != nil || policy.describe(need) != want {
+		if need, err := policy.requirementOf(r, methods, bareHost{}.Reread); err != nil || policy.describe(need) != want {
 			t.Errorf("%s: %q, %v; want %q", request, policy.describe(need), err, want)
 		}
 	}
@@ -144,7 +144,9 @@ func FuzzHeaders(f *testing.F) {
 		}
 		r := httptest.NewRequest(http.MethodPost, "/", strings.NewReader("body"))
 		r.Header, r.Trailer = http.Header{name: {"v"}, "Connection": {connection}}, http.Header{}
-		cleaned := policy.clean(r)
+		policy.clean(r)
+		cleaned := *r
+		relayBody(&cleaned, r, policy.isIdentity)
 		r.Trailer[name] = []string{"v"} // as the server does when the body ends
 		_, _ = io.ReadAll(cleaned.Body)
 		if want := !ours(name); (cleaned.Header[name] != nil) != want || (cleaned.Trailer[name] != nil) != want {

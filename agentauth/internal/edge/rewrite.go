@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// rewrite is the request's half of step 5. It returns the request to forward.
-func (e *Edge) rewrite(r *http.Request, identity *Identity) *http.Request {
+// rewrite is the request's half of step 5.
+func (e *Edge) rewrite(r *http.Request, identity *Identity) {
 	cookies := e.keptCookies(r.Header["Cookie"])
 	removeHeaders(r.Header, e.isCredential)
 	if cookies != "" {
@@ -27,10 +27,6 @@ func (e *Edge) rewrite(r *http.Request, identity *Identity) *http.Request {
 			}
 		}
 	}
-	if r.Trailer != nil {
-		return withoutTrailers(r, e.isCredential)
-	}
-	return r
 }
 
 // isCredential reports whether an agent could log in past its scopes with a header.

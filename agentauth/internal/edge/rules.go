@@ -3,8 +3,8 @@ package edge
 import (
 	"fmt"
 	"net/http"
+	"net/url"
 	"slices"
-	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 )
@@ -31,18 +31,20 @@ var (
 
 // requirementOf is step 3. A request must pass the rules in every way that the
 // upstream might read it.
-func (p *Policy) requirementOf(r *http.Request, otherMethods []string) (requirement, error) {
+func (p *Policy) requirementOf(r *http.Request, otherMethods []string, reread func(*http.Request) *http.Request) (requirement, error) {
+	var urls []*url.URL
+	if len(p.rules) > 0 {
+		urls = otherURLs(r.URL)
+	}
 	need, err := p.firstMatch(r)
-	if err != nil || len(otherMethods) == 0 && !strings.Contains(r.URL.Path, ";") {
+	if err != nil || len(otherMethods)+len(urls) == 0 {
 		return need, err
 	}
-	for _, path := range slices.Compact([]string{r.URL.Path, withoutParameters(r.URL.Path)}) {
+	for _, u := range append(urls, r.URL) {
 		for _, method := range append([]string{r.Method}, otherMethods...) {
-			reading, url := *r, *r.URL
-			if reading.Method, reading.URL = method, &url; path != url.Path {
-				url.Path, url.RawPath = path, ""
-			}
-			also, err := p.firstMatch(&reading)
+			reading := *r
+			reading.Method, reading.URL = method, u
+			also, err := p.firstMatch(reread(&reading))
 			if err != nil {
 				return requirement{}, err
 			}
@@ -99,15 +101,6 @@ func (n requirement) orDenied(err error) error {
 		return errDenied
 	}
 	return err
-}
-
-// withoutParameters returns path as a servlet container reads it.
-func withoutParameters(path string) string {
-	segments := strings.Split(path, "/")
-	for i, segment := range segments {
-		segments[i], _, _ = strings.Cut(segment, ";")
-	}
-	return strings.Join(segments, "/")
 }
 
 // authorize is the second half of step 4.

@@ -61,9 +61,10 @@ func (all *flights) aged() (list []*flight) {
 	return list
 }
 
-// Watch judges each long request again, as if it had just arrived, and cuts
-// those that would be refused. One check thus covers revocation, expiry, the
-// directory, reloads and a node that is out of touch.
+// Watch authenticates each long request again, and cuts those that would now be
+// refused. One check thus covers revocation, expiry, the directory, a narrowed
+// grant and a node that is out of touch. The rule stays the one that admitted
+// the request: matchers cannot run on a request that a handler is using.
 //
 // current returns the edge that stands in for one that a reload may have retired.
 func (m *Memory) Watch(ctx context.Context, current func(*Edge) *Edge) {

@@ -1,0 +1,52 @@
+package edge
+
+import (
+	"io"
+	"net/http"
+)
+
+// relay is the body of a forwarded copy of a request.
+//
+// It reads the source's body as it is at that moment, since a placeholder may
+// drain that body and put another in its place. And it gives the copy trailers
+// of its own: the server fills in the source's only when the body ends, long
+// after we have looked.
+type relay struct {
+	source   *http.Request
+	trailer  http.Header // nil when none can come, or all have
+	unwanted func(name string) bool
+}
+
+func mayHaveTrailers(r *http.Request) bool { return r.ContentLength < 0 || r.Trailer != nil }
+
+// relayBody makes forwarded, a copy of source, read through a relay.
+func relayBody(forwarded, source *http.Request, unwanted func(name string) bool) {
+	if source.Body == nil || source.Body == http.NoBody {
+		return
+	}
+	body := &relay{source: source, unwanted: unwanted}
+	if mayHaveTrailers(source) {
+		body.trailer = http.Header{}
+		body.copyTrailers()
+	}
+	forwarded.Body, forwarded.Trailer = body, body.trailer
+}
+
+func (r *relay) Read(p []byte) (int, error) {
+	n, err := r.source.Body.Read(p)
+	if err == io.EOF && r.trailer != nil {
+		r.copyTrailers()
+		r.trailer = nil
+	}
+	return n, err
+}
+
+func (r *relay) Close() error { return r.source.Body.Close() }
+
+func (r *relay) copyTrailers() {
+	for name, values := range r.source.Trailer {
+		if !r.unwanted(name) {
+			r.trailer[name] = values
+		}
+	}
+}
