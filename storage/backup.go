@@ -15,7 +15,7 @@ import (
 const (
 	backupMagic   = "caddy-agent-auth"
 	maxBackupLine = 1 << 20
-	maxKeyLength  = 1024
+	maxKeyLength  = MaxKeySize / 2 // leaves room for an index to prefix it
 	backupPage    = 1000
 )
 

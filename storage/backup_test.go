@@ -130,3 +130,18 @@ func FuzzBackup(f *testing.F) {
 		}
 	})
 }
+
+func TestASecondRunOfARestoreLeavesTheLiveSiteAlone(t *testing.T) {
+	file, store := sampleBackup(t, 6000), openStore(t)
+	var live []byte
+	_, err := storage.Restore(t.Context(), store, site, bytes.NewReader(file), func(int, int) {
+		if err := restore(t.Context(), store, file); err != nil {
+			t.Fatal(err)
+		}
+		putRegistrations(t, store, storage.Registration{ID: "reg_005999", Status: storage.StatusRevoked})
+		live = backupOf(t, store)
+	})
+	if !errors.Is(err, storage.ErrNotEmpty) || !bytes.Equal(backupOf(t, store), live) {
+		t.Errorf("the slower run ended with %v; want ErrNotEmpty, and the revocation kept", err)
+	}
+}

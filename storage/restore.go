@@ -36,10 +36,10 @@ func Restore(ctx context.Context, store Store, site string, file io.ReadSeeker, 
 	if _, err = readBackup(file, func(line backupLine) error { return job.add(ctx, line) }); err == nil {
 		err = store.Update(ctx, site, job.finish)
 	}
-	if err != nil {
-		return Backup{}, fmt.Errorf("the restore stopped part-way, and the site answers 503 until it is run again: %w", err)
+	if err != nil && !errors.Is(err, ErrNotEmpty) {
+		err = fmt.Errorf("the restore stopped part-way, and the site answers 503 until it is run again: %w", err)
 	}
-	return backup, nil
+	return backup, err
 }
 
 type restoration struct {
@@ -89,6 +89,13 @@ func (r *restoration) add(ctx context.Context, line backupLine) (err error) {
 }
 
 func (r *restoration) flush(tx Tx) error {
+	site, err := Sites.Get(tx, Only)
+	if err != nil {
+		return err
+	}
+	if site.Restoring != r.backup.SHA256 {
+		return ErrNotEmpty // a second run of this restore has finished, and the site is live
+	}
 	for _, line := range r.pending {
 		if err := portableTable(line.Table).restore(tx, string(line.Key), line.Value); err != nil {
 			return err

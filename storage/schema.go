@@ -60,7 +60,7 @@ var (
 	RegistrationsByStatus = &Index[Registration]{"registrations_by_status", func(r *Registration) string { return string(r.Status) }}
 
 	CredentialsByRegistration = &Index[Secret]{"credentials_by_registration", func(s *Secret) string {
-		if s.Kind.IsBearer() || s.Kind == Assertion {
+		if s.Kind.IsCredential() && s.SpentAt == 0 {
 			return s.RegistrationID
 		}
 		return ""

@@ -44,5 +44,8 @@ const (
 	Login        Kind = "login"      // opens the connections page
 )
 
+// IsCredential reports whether the kind opens the API, or can be traded for what does.
+func (k Kind) IsCredential() bool { return k.IsBearer() || k == Assertion || k == RefreshToken }
+
 // IsBearer reports whether the kind opens the API.
 func (k Kind) IsBearer() bool { return k == APIKey || k == AccessToken }

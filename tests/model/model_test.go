@@ -87,6 +87,7 @@ type subject struct {
 	linked    bool
 	blocked   bool
 	revokedAt time.Time
+	stepUp    *agent // the latest
 }
 
 type kind int

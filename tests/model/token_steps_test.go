@@ -39,11 +39,18 @@ func (w *world) BringIDJAG(t *rapid.T) {
 	switch {
 	case w.expect("ID-JAG", r, fresh && s.linked && !s.blocked):
 		w.closeStepUps(s)
-		a.actsFor = s.user.Email
+		a.actsFor, s.stepUp = s.user.Email, nil
 		w.agents = append(w.agents, a)
 		w.keep(r, a, nil)
 	case fresh && path == "/agent/identity":
-		if r.Error != "interaction_required" {
+		if last := s.stepUp; last != nil && last.actsFor == "" && !last.revoked && !w.passed(last.claimEnds) {
+			a.wrongCodes = last.wrongCodes
+		}
+		if a.wrongCodes == maxWrongCodes && r.Error == "claim_expired" {
+			return
+		}
+		s.stepUp = a
+		if r.Error != "interaction_required" || a.wrongCodes == maxWrongCodes {
 			t.Fatalf("no step-up: %s", r.body)
 		}
 		w.closeStepUps(s)

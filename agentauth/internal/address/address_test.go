@@ -7,7 +7,7 @@ import (
 
 func TestNormalizeGivesOneSpelling(t *testing.T) {
 	for input, want := range map[string]string{
-		" Ada@Example.COM\n":       "ada@example.com",
+		"\tAda@Example.COM\n":      "ada@example.com",
 		"o'hara+tag@mail.example":  "o'hara+tag@mail.example",
 		"first.last@sub-1.example": "first.last@sub-1.example",
 	} {

@@ -38,7 +38,7 @@ func (a *API) unblock(out *stream, r *http.Request) error {
 	if err := a.Core.Unblock(r.Context(), target.RegistrationID); err != nil {
 		return err
 	}
-	return send(out, adminapi.Unblocked{RegistrationID: target.RegistrationID})
+	return send(out, adminapi.Unblocked(target))
 }
 
 func (a *API) rotateKeys(out *stream, r *http.Request) error {

@@ -45,7 +45,7 @@ func (c *Core) BeginAttempt(ctx context.Context, caller Caller, ref ClaimRef, em
 		if out.Attempt, err = t.mailedAttempt(claim, email); out.Attempt != nil || err != nil {
 			return out, err
 		}
-		if err := t.spendMail(email); err != nil {
+		if err := t.spendMail(forClaim, email); err != nil {
 			return Outcome{}, err
 		}
 		out.Attempt = t.beginAttempt(reg, claim, email, true)
@@ -156,6 +156,10 @@ func (t *txn) request(reg *storage.Registration, claim *storage.Claim) *mail.Req
 	if reg.Issuer != "" {
 		request.Provider = t.ProviderName(reg.Issuer)
 	}
+	if provider := t.cfg.Provider(reg.Issuer); provider != nil {
+		// Approval links the subject, and its next ID-JAG may ask for more than this one.
+		request.Scopes = t.cfg.DescribeScopes(provider.Grant)
+	}
 	return request
 }
 
@@ -173,7 +177,7 @@ func (c *Core) mailAttempt(ctx context.Context, caller Caller, out Outcome) erro
 	if out.Attempt.mail == nil {
 		return nil
 	}
-	sendErr := c.send(ctx, caller, out.Attempt.mail)
+	sendErr := c.send(ctx, caller, forClaim, out.Attempt.mail)
 	err := c.update(context.WithoutCancel(ctx), caller, func(t *txn) error {
 		reg, claim := t.registration(out.RegistrationID), get(t, storage.Claims, out.RegistrationID)
 		if reg == nil || claim == nil || claim.State != storage.ClaimOpen || claim.Attempt == nil || claim.Attempt.ID != out.Attempt.ID {
@@ -197,7 +201,7 @@ func (c *Core) mailAttempt(ctx context.Context, caller Caller, out Outcome) erro
 }
 
 // send delivers a mail that has been paid for, or gives the payment back.
-func (c *Core) send(ctx context.Context, caller Caller, message *mail.Message) error {
+func (c *Core) send(ctx context.Context, caller Caller, why purpose, message *mail.Message) error {
 	ctx = context.WithoutCancel(ctx) // or a caller could hang up and mail for free
 	err := c.mailer.Send(ctx, *message)
 	if err == nil {
@@ -205,7 +209,7 @@ func (c *Core) send(ctx context.Context, caller Caller, message *mail.Message) e
 	}
 	// If the refund fails too, the mail's error is still the one to report.
 	_ = c.update(ctx, caller, func(t *txn) error {
-		t.refundMail(message.To)
+		t.refundMail(why, message.To)
 		return nil
 	})
 	return &Outage{Of: "the mail server", Err: err}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
@@ -118,7 +119,7 @@ func (c *Core) MailLink(ctx context.Context, caller Caller, visit Visit) error {
 		if attempt := open.claim.Attempt; attempt.MailPaid {
 			attempt.MailPaid = false
 			t.saveClaim(open.reg, open.claim)
-		} else if err := t.spendMail(attempt.Email); err != nil {
+		} else if err := t.spendMail(forClaim, attempt.Email); err != nil {
 			return nil, err
 		}
 		return t.linkMail(open.reg, open.claim, open.ticket.ShowsCode), nil
@@ -126,7 +127,7 @@ func (c *Core) MailLink(ctx context.Context, caller Caller, visit Visit) error {
 	if err != nil {
 		return err
 	}
-	return c.send(ctx, caller, message)
+	return c.send(ctx, caller, forClaim, message)
 }
 
 // ShowCode makes a code for the person to read to the agent, in place of any
@@ -138,6 +139,9 @@ func (c *Core) ShowCode(ctx context.Context, caller Caller, visit Visit) (shown 
 			return refuse(InvalidRequest, "This page takes the agent's code; type it in.")
 		}
 		if _, err := t.approver(open.reg, open.claim); err != nil {
+			return err
+		}
+		if err := t.spend(budget{"codes", open.claim.Attempt.ID, config.Limit{Count: maxShownCodes, Window: c.cfg.TTL.Code}}); err != nil {
 			return err
 		}
 		shown.Code = t.mintReadCode(open.reg, open.claim, false)
@@ -163,7 +167,7 @@ func (c *Core) Approve(ctx context.Context, caller Caller, visit Visit, code str
 	})
 }
 
-// Refuse ends a claim for good, so that the agent cannot ask again.
+// Refuse ends a claim for good. Only a new registration or ID-JAG can ask again.
 func (c *Core) Refuse(ctx context.Context, caller Caller, visit Visit) error {
 	return c.decide(ctx, caller, visit, func(t *txn, open ceremony) error {
 		t.deny(open.reg, open.claim, storage.ClaimRefused, byOwner)

@@ -9,10 +9,12 @@ import (
 
 const (
 	maxWrongCodes = 5
+	// Per attempt. Each code is a write and an audit event.
+	maxShownCodes = 20
 
 	// A mailed code exists without its owner doing anything, so a patient
 	// stranger could guess across many registrations. This bounds their
-	// chance, over the whole site, to 20 in a million a day.
+	// chance, over the whole site, to 20 in a million for each day-long window.
 	maxMailedGuesses  = 20
 	mailedGuessWindow = 24 * time.Hour
 	mailedGuessesKey  = "mailed_guesses"

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/coretest"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -31,13 +32,61 @@ func TestMailsHoldNoCodeForADayAfterTheTwentiethGuess(t *testing.T) {
 	if code != "" {
 		t.Fatal("a mail holds a code within a day of the twentieth guess")
 	}
-	_, token, _ := strings.Cut(s.Mails[len(s.Mails)-1].Link, "token=")
-	shown, err := s.ShowCode(t.Context(), core.Caller{}, core.Visit{Token: token, Channel: storage.ByMail})
+	shown, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s, storage.ByMail))
 	must(t, err)
 	s.Must(s.SubmitCode(t.Context(), core.Caller{}, claim, shown.Code))
 
 	s.Wait(time.Second)
 	if !s.Works(s.Claimed(ada)) {
 		t.Error("mailed codes do not work again after a day")
+	}
+}
+
+func TestOneLinkShowsOnlySoManyCodes(t *testing.T) {
+	s := coretest.New(t, nil)
+	s.Mailed(ada)
+	for range 20 {
+		_, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s, storage.ByMail))
+		must(t, err)
+	}
+	_, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s, storage.ByMail))
+	wantReason(t, err, core.RateLimited)
+}
+
+func visitOf(link string, channel storage.Channel) core.Visit {
+	_, token, _ := strings.Cut(link, "token=")
+	return core.Visit{Token: token, Channel: channel}
+}
+
+func lastLink(s *coretest.Site, channel storage.Channel) core.Visit {
+	return visitOf(s.Mails[len(s.Mails)-1].Link, channel)
+}
+
+func stepUp(t *testing.T, s *coretest.Site) (core.Outcome, error) {
+	start := s.Identity("subject", ada)
+	start.Channel, start.Identity.Scopes = storage.ByAgent, []string{config.ScopeRead}
+	return s.StartWithIdentity(t.Context(), core.Caller{}, start)
+}
+
+func confirmAll(o *core.Options) { o.Config.Providers[0].FirstLink = config.FirstLinkConfirmAll }
+
+func TestAFreshIDJAGBringsNoNewGuesses(t *testing.T) {
+	s := coretest.New(t, confirmAll)
+	for range 5 {
+		out := s.Must(stepUp(t, s))
+		must(t, s.MailLink(t.Context(), core.Caller{}, visitOf(out.Attempt.TypingURL, storage.ByAgent)))
+		wantReason(t, s.Approve(t.Context(), core.Caller{}, lastLink(s, storage.ByAgent), "wrong"), core.WrongCode)
+	}
+	_, err := stepUp(t, s)
+	wantReason(t, err, core.ClaimExpired)
+	s.Wait(time.Hour)
+	s.Must(stepUp(t, s))
+}
+
+func TestTheOwnerIsShownAllThatALinkAllows(t *testing.T) {
+	s := coretest.New(t, confirmAll)
+	prompt, err := s.Inspect(t.Context(), visitOf(s.Must(stepUp(t, s)).Attempt.TypingURL, storage.ByAgent))
+	if err != nil || len(prompt.Scopes) != 2 {
+		t.Errorf("an ID-JAG for one scope shows %+v (%v), want the provider's two", prompt.Request, err)
 	}
 }

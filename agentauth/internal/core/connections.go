@@ -20,13 +20,13 @@ func (c *Core) MailLogin(ctx context.Context, caller Caller, email string) error
 	err = c.update(ctx, caller, func(t *txn) error {
 		end := t.at.Add(lifetime)
 		put(t, storage.Secrets, tokenKey(token), &storage.Secret{Kind: storage.Login, Email: email, ExpiresAt: end, DropAt: end})
-		return t.spendMail(email)
+		return t.spendMail(forLogin, email)
 	})
 	if err != nil {
 		return err
 	}
 	link := route.Link(c.cfg.PublicURL, route.Connections, token)
-	return c.send(ctx, caller, &mail.Message{To: email, Link: link, ExpiresIn: lifetime})
+	return c.send(ctx, caller, forLogin, &mail.Message{To: email, Link: link, ExpiresIn: lifetime})
 }
 
 // LoggedIn returns the address that a login is for, or "" if it is not live.
@@ -42,6 +42,9 @@ func (c *Core) LoggedIn(ctx context.Context, token string) (email string, err er
 
 // LogOut ends a login, and with it the mailed link.
 func (c *Core) LogOut(ctx context.Context, token string) error {
+	if known, err := c.knows(ctx, token); !known {
+		return err
+	}
 	return c.update(ctx, Caller{}, func(t *txn) error {
 		if t.secret(token, storage.Login) != nil {
 			remove(t, storage.Secrets, tokenKey(token))
@@ -54,13 +57,22 @@ func (c *Core) LogOut(ctx context.Context, token string) error {
 func (c *Core) Connections(ctx context.Context, email string) (list []Summary, err error) {
 	err = c.view(ctx, func(t *txn) error {
 		for _, id := range findAll(t, storage.RegistrationsByOwner, email) {
-			if reg := t.registration(id); reg != nil && reg.Status.HasUser() {
+			if reg := t.registration(id); reg != nil && t.canAct(reg) {
 				list = append(list, t.summarize(reg))
 			}
 		}
 		return nil
 	})
 	return list, err
+}
+
+// canAct reports whether an agent has, or can get, a credential for its user.
+func (t *txn) canAct(reg *storage.Registration) bool {
+	if reg.Status != storage.StatusClaimed {
+		return reg.Status == storage.StatusVerified
+	}
+	claim := getOrZero(t, storage.Claims, reg.ID)
+	return claim.State == storage.ClaimApproved && !claim.ExpiresAt.Passed(t.at) || len(t.liveCredentials(reg)) > 0
 }
 
 // Disconnect revokes and blocks one of an address's own agents.

@@ -2,6 +2,7 @@ package core
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
@@ -104,11 +105,13 @@ func needsApproval(reg *storage.Registration, provider *config.Provider, who per
 
 // delegate links a subject on its provider's word.
 func (t *txn) delegate(reg *storage.Registration, who person, scopes []string) {
-	reg.Scopes = scopes
 	if reg.Status == storage.StatusVerified {
+		// Credentials from earlier ID-JAGs may still hold what this one leaves out.
+		reg.Scopes = slices.Compact(slices.Sorted(slices.Values(slices.Concat(reg.Scopes, scopes))))
 		t.save(reg)
 		return
 	}
+	reg.Scopes = scopes
 	if reg.Email != "" {
 		remove(t, storage.Claims, reg.ID) // a step-up that is no longer needed
 	}
@@ -122,7 +125,14 @@ func (t *txn) stepUp(reg *storage.Registration, start IdentityStart, who person,
 	case who.email == "" || !t.cfg.CanSignIn() || !t.cfg.SpeaksIdentity():
 		return Outcome{}, refuse(AccessDenied, "The account's owner must approve this agent, and there is no way to ask them; contact the service's operator.")
 	case start.Channel == "":
-		return Outcome{}, refuse(ApprovalRequired, "The account's owner must approve this agent first")
+		return Outcome{}, refuse(ApprovalRequired, "The account's owner must approve this agent first.")
+	}
+	// A fresh ID-JAG starts a new attempt, but brings no new guesses.
+	earlier := getOrZero(t, storage.Claims, reg.ID)
+	if t.expired(reg) {
+		earlier.WrongCodes = 0
+	} else if earlier.State == storage.ClaimLocked {
+		return Outcome{}, refuse(ClaimExpired, "Too many wrong codes ended this subject's claim; try again after %s.", reg.ExpiresAt.Time().Format(time.RFC3339))
 	}
 	ttl := t.cfg.TTL
 	reg.Status, reg.Email, reg.Epoch = storage.StatusPending, who.email, t.site.Epoch
@@ -130,7 +140,7 @@ func (t *txn) stepUp(reg *storage.Registration, start IdentityStart, who person,
 	t.create(reg)
 
 	out := outcomeFor(reg)
-	claim := &storage.Claim{Scopes: scopes, Phone: who.phone, NotAfter: t.at.Add(ttl.AccessToken.Std())}
+	claim := &storage.Claim{Scopes: scopes, Phone: who.phone, NotAfter: t.at.Add(ttl.AccessToken.Std()), WrongCodes: earlier.WrongCodes}
 	out.Claim = t.offerClaim(reg, claim, start.Start)
 	out.Attempt = t.beginAttempt(reg, claim, who.email, false)
 	return out, nil

@@ -64,17 +64,26 @@ func (t *txn) spendExchange(reg *storage.Registration) error {
 	return t.spend(budget{"exchange", reg.ID, t.cfg.RateLimits.Exchange})
 }
 
-func (t *txn) spendMail(email string) error {
-	if err := t.spend(budget{"mail_ip", t.caller.Network(), t.cfg.RateLimits.MailIP}); err != nil {
+// purpose keeps apart the counts of two kinds of mail. Otherwise an agent could
+// start claims until its owner can no longer sign in to revoke it.
+type purpose string
+
+const (
+	forClaim purpose = ""
+	forLogin purpose = "login "
+)
+
+func (t *txn) spendMail(why purpose, email string) error {
+	if err := t.spend(budget{"mail_ip", string(why) + t.caller.Network(), t.cfg.RateLimits.MailIP}); err != nil {
 		return err
 	}
-	return t.spend(t.deliveryBudgets(email)...)
+	return t.spend(t.deliveryBudgets(why, email)...)
 }
 
 // refundMail undoes spendMail for a mail that did not go out. The caller's own
 // budget stays spent, or undeliverable addresses would be free to try.
-func (t *txn) refundMail(email string) {
-	for _, b := range t.deliveryBudgets(email) {
+func (t *txn) refundMail(why purpose, email string) {
+	for _, b := range t.deliveryBudgets(why, email) {
 		if window := get(t, storage.Counters, b.key()); window != nil && window.Count > 0 {
 			window.Count--
 			put(t, storage.Counters, b.key(), window)
@@ -82,7 +91,7 @@ func (t *txn) refundMail(email string) {
 	}
 }
 
-func (t *txn) deliveryBudgets(email string) []budget {
+func (t *txn) deliveryBudgets(why purpose, email string) []budget {
 	limits := &t.cfg.RateLimits
-	return []budget{{"mail_address", email, limits.MailAddress}, {"mail", "", limits.Mail}}
+	return []budget{{"mail_address", string(why) + email, limits.MailAddress}, {"mail", string(why), limits.Mail}}
 }

@@ -54,7 +54,7 @@ func (c *Core) StartByEmail(ctx context.Context, caller Caller, start Start, ema
 		return Outcome{}, err
 	}
 	out, err := produce(ctx, c, caller, func(t *txn) (Outcome, error) {
-		if err := t.spendMail(email); err != nil {
+		if err := t.spendMail(forClaim, email); err != nil {
 			return Outcome{}, err
 		}
 		reg := t.newRegistration(storage.FlowEmail, start)

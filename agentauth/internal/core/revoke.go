@@ -34,9 +34,12 @@ func (t *txn) revokeAndBlock(reg *storage.Registration, by string) bool {
 // RevokeToken ends a credential and all that was issued from it. Any other
 // token changes nothing, and is no error.
 func (c *Core) RevokeToken(ctx context.Context, caller Caller, token string) error {
+	if known, err := c.knows(ctx, token); !known {
+		return err
+	}
 	return c.update(ctx, caller, func(t *txn) error {
 		secret := getOrZero(t, storage.Secrets, tokenKey(token))
-		if !secret.Kind.IsBearer() && secret.Kind != storage.Assertion && secret.Kind != storage.RefreshToken {
+		if !secret.Kind.IsCredential() {
 			return nil
 		}
 		reg := t.registration(secret.RegistrationID)
@@ -53,6 +56,16 @@ func (c *Core) RevokeToken(ctx context.Context, caller Caller, token string) err
 		}
 		return nil
 	})
+}
+
+// knows keeps made-up tokens, at endpoints that no limit guards, out of the
+// queue of writers.
+func (c *Core) knows(ctx context.Context, token string) (known bool, err error) {
+	err = c.view(ctx, func(t *txn) error {
+		known = get(t, storage.Secrets, tokenKey(token)) != nil
+		return nil
+	})
+	return known && err == nil, err
 }
 
 // RevokeSubject carries out a provider's revocation, and returns how many

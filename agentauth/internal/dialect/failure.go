@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
@@ -24,6 +25,7 @@ var (
 	claimExpired   = errorCode{http.StatusGone, "claim_expired"}
 	accessDenied   = errorCode{http.StatusForbidden, "access_denied"}
 
+	invalidClient       = errorCode{http.StatusUnauthorized, "invalid_client"}
 	interactionRequired = errorCode{http.StatusUnauthorized, "interaction_required"}
 	loginRequired       = errorCode{http.StatusUnauthorized, "login_required"}
 )
@@ -38,7 +40,6 @@ var commonErrors = errorTable{
 	core.Replayed:          {http.StatusBadRequest, "replay_detected"},
 	core.SubjectRevoked:    {http.StatusBadRequest, "expired"},
 	core.LoginRequired:     loginRequired,
-	core.ApprovalRequired:  interactionRequired,
 	core.DeadToken:         claimExpired,
 	core.InvalidClaimToken: {http.StatusUnauthorized, "invalid_claim_token"},
 	core.ClaimExpired:      claimExpired,
@@ -56,8 +57,8 @@ type failure struct {
 	limit      string
 	retryAfter time.Duration
 	maxAge     time.Duration
-	// waiting marks an answer that only says "not yet".
-	waiting bool
+	// blameless marks an answer to a request that was no mistake and no guess.
+	blameless bool
 }
 
 func (f *failure) Error() string { return f.message }
@@ -65,6 +66,12 @@ func (f *failure) Error() string { return f.message }
 func fail(code errorCode, format string, args ...any) *failure {
 	return &failure{errorCode: code, message: fmt.Sprintf(format, args...)}
 }
+
+func blameless(code errorCode, message string) *failure {
+	return &failure{errorCode: code, message: message, blameless: true}
+}
+
+var blamelessReasons = []core.Reason{core.Undecided, core.NoCode, core.LoginRequired, core.AccessDenied}
 
 // translate turns any error into what the agent is told.
 func (s *server) translate(err error, table errorTable) *failure {
@@ -85,14 +92,10 @@ func (s *server) translate(err error, table errorTable) *failure {
 			code = invalidRequest
 		}
 	}
-	f := &failure{
+	return &failure{
 		errorCode: code, message: refusal.Message, limit: refusal.Limit, retryAfter: refusal.RetryAfter, maxAge: refusal.MaxAge,
-		waiting: refusal.Reason == core.Undecided || refusal.Reason == core.NoCode,
+		blameless: slices.Contains(blamelessReasons, refusal.Reason),
 	}
-	if refusal.Reason == core.ApprovalRequired {
-		f.message += "; send this ID-JAG to " + s.identityURL() + " to ask them."
-	}
-	return f
 }
 
 // providerError tells a verifier's refusal from a provider that is unreachable.
@@ -105,23 +108,26 @@ func providerError(err error) error {
 
 // counts reports whether the caller is at fault, and so nearer to failures_ip.
 func (f *failure) counts() bool {
-	return !f.waiting && f.status != http.StatusTooManyRequests && f.status < http.StatusInternalServerError
+	return !f.blameless && f.status != http.StatusTooManyRequests && f.status < http.StatusInternalServerError
 }
 
 func (f *failure) write(w http.ResponseWriter) {
-	if f.errorCode == interactionRequired || f.errorCode == loginRequired {
-		challengeAgent(w, f)
-	}
+	f.challenge(w)
 	wire.WriteJSON(w, f.status, struct {
 		wire.Problem
 		MaxAge int `json:"max_age,omitempty"`
 	}{wire.NewProblem(f.code, f.message), wire.Seconds(f.maxAge)})
 }
 
-func challengeAgent(w http.ResponseWriter, f *failure) {
-	challenge := fmt.Sprintf("AgentAuth error=%q", f.code)
-	if f.maxAge > 0 {
-		challenge += fmt.Sprintf(`, max_age="%d"`, wire.Seconds(f.maxAge))
+// challenge is set only here, from the answer that is really sent: a 429 that
+// stands in for a failure must not betray which.
+func (f *failure) challenge(w http.ResponseWriter) {
+	switch {
+	case f.errorCode == invalidClient:
+		w.Header().Set("WWW-Authenticate", `Basic realm="token endpoint"`)
+	case f.errorCode == loginRequired && f.maxAge > 0:
+		w.Header().Set("WWW-Authenticate", fmt.Sprintf(`AgentAuth error=%q, max_age="%d"`, f.code, wire.Seconds(f.maxAge)))
+	case f.errorCode == loginRequired, f.errorCode == interactionRequired:
+		w.Header().Set("WWW-Authenticate", fmt.Sprintf("AgentAuth error=%q", f.code))
 	}
-	w.Header().Set("WWW-Authenticate", challenge)
 }

@@ -44,8 +44,6 @@ func (s *server) identity() []endpoint {
 	}
 }
 
-func (s *server) identityURL() string { return s.Config.PublicURL + route.Identity }
-
 type identityAnswer struct {
 	*wire.Problem
 	*v06Registration
@@ -98,7 +96,7 @@ func (s *server) identityRegister(c *call, req *request) error {
 	}
 	stepUp := fail(interactionRequired, "The account's owner must approve this agent; send them to the claim's verification_uri.")
 	answer.Problem = new(wire.NewProblem(stepUp.code, stepUp.message))
-	challengeAgent(c.w, stepUp)
+	stepUp.challenge(c.w)
 	wire.WriteJSON(c.w, stepUp.status, answer)
 	return nil
 }

@@ -20,8 +20,7 @@ import (
 func (s *server) idJAGGrant(c *call, f *form, wish core.Narrowing) error {
 	client := s.authenticateClient(c.r, f)
 	if client == "" {
-		c.w.Header().Set("WWW-Authenticate", `Basic realm="token endpoint"`)
-		return fail(errorCode{http.StatusUnauthorized, "invalid_client"}, "The client is unknown or its secret is wrong; send client_id and client_secret as Basic credentials or in the form.")
+		return fail(invalidClient, "The client is unknown or its secret is wrong; send client_id and client_secret as Basic credentials or in the form.")
 	}
 	c.caller.Dialect = config.DialectIDJAG
 	out, err := s.startWithIDJAG(c, f.Assertion, client, core.IdentityStart{
@@ -29,6 +28,9 @@ func (s *server) idJAGGrant(c *call, f *form, wish core.Narrowing) error {
 	})
 	if refusal, ok := errors.AsType[*tokens.Error](err); ok {
 		return fail(invalidGrant, "%s", refusal.Message)
+	}
+	if core.ReasonOf(err) == core.ApprovalRequired {
+		return blameless(invalidGrant, "The account's owner must approve this subject, which a client cannot ask for; ask the service's operator to unblock it or to trust the provider.")
 	}
 	if err != nil {
 		return err

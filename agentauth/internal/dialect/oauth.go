@@ -20,11 +20,10 @@ func (s *server) oauth() []endpoint {
 	}
 	return []endpoint{
 		{path: s.Config.OAuthPath + route.Token, serve: withForm(s.token), vouched: true, errors: errorTable{
-			core.DeadToken:        invalidGrant,
-			core.Replayed:         invalidGrant,
-			core.SubjectRevoked:   invalidGrant,
-			core.LoginRequired:    invalidGrant,
-			core.ApprovalRequired: invalidGrant,
+			core.DeadToken:      invalidGrant,
+			core.Replayed:       invalidGrant,
+			core.SubjectRevoked: invalidGrant,
+			core.LoginRequired:  invalidGrant,
 		}},
 		{path: s.Config.OAuthPath + route.Revoke, serve: withForm(s.revoke), vouched: true},
 	}

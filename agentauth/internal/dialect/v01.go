@@ -124,7 +124,11 @@ func (s *server) v01Start(c *call, req *request) (out core.Outcome, err error) {
 	switch req.AssertionType {
 	case wire.AssertionTypeIDJAG:
 		start.Type, start.Channel = "agent-provider", "" // this dialect has no step-up
-		return s.startWithIDJAG(c, req.Assertion, "", core.IdentityStart{Start: start})
+		out, err = s.startWithIDJAG(c, req.Assertion, "", core.IdentityStart{Start: start})
+		if core.ReasonOf(err) == core.ApprovalRequired {
+			err = blameless(interactionRequired, "The account's owner must approve this agent first; send this ID-JAG to "+s.Config.PublicURL+route.Identity+" to ask them.")
+		}
+		return out, err
 	case wire.AssertionTypeEmail:
 		if err := s.Throttle(c.caller); err != nil {
 			return out, err

@@ -94,7 +94,7 @@ func (s *server) claimGrant(c *call, f *form) error {
 		return writeToken(c, out)
 	}
 	failure := s.translate(err, claimGrantErrors)
-	if poller := sha256.Sum256([]byte(f.ClaimToken)); failure.waiting && s.polls.Take(string(poller[:]), pollLimit, s.Core.Now()) > 0 {
+	if poller := sha256.Sum256([]byte(f.ClaimToken)); core.ReasonOf(err) == core.Undecided && s.polls.Take(string(poller[:]), pollLimit, s.Core.Now()) > 0 {
 		failure.code, failure.message = "slow_down", "The person has not decided yet, and the polls come too fast; wait longer between them."
 	}
 	return failure

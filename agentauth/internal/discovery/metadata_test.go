@@ -135,6 +135,7 @@ func TestMetadataAdvertisesOnlyWhatIsOn(t *testing.T) {
 		metadata := compact(t, documents.AuthorizationServer())
 		v01, identity, idJAG := cfg.Speaks(config.DialectV01), cfg.SpeaksIdentity(), cfg.Speaks(config.DialectIDJAG)
 		anonymous, provider := cfg.Anonymous != nil, len(cfg.Providers) > 0
+		v01 = v01 && (anonymous || provider || cfg.Mail != nil) // its email start needs mail
 		for text, want := range map[string]bool{
 			"null":                                false,
 			"{}":                                  false,
@@ -143,7 +144,7 @@ func TestMetadataAdvertisesOnlyWhatIsOn(t *testing.T) {
 			"…" + cfg.OAuthPath + route.Authorize: idJAG,
 			"client_secret_post":                  idJAG,
 			"register_uri":                        v01,
-			"claim_uri":                           v01 && (anonymous || cfg.VerifiedEmail),
+			"claim_uri":                           v01 && cfg.Mail != nil && (anonymous || cfg.VerifiedEmail),
 			"revocation_uri":                      v01 && provider,
 			"credential_types_supported":          v01,
 			"identity_endpoint":                   identity,
@@ -151,7 +152,7 @@ func TestMetadataAdvertisesOnlyWhatIsOn(t *testing.T) {
 			"events_endpoint":                     provider && cfg.HasTokenEndpoint(),
 			"anonymous":                           anonymous,
 			"service_auth":                        identity && cfg.VerifiedEmail,
-			wire.AssertionTypeEmail:               v01 && cfg.VerifiedEmail,
+			wire.AssertionTypeEmail:               v01 && cfg.Mail != nil && cfg.VerifiedEmail,
 			wire.AssertionTypeIDJAG:               provider && (v01 || identity),
 			wire.GrantClaim:                       cfg.Speaks(config.DialectV06) && cfg.CanSignIn(),
 			wire.EventRevoked:                     provider,

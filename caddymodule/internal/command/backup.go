@@ -55,7 +55,7 @@ func (c *client) download(path string) (backup storage.Backup, err error) {
 	}
 	defer answer.Close()
 	if backup, err = storage.CheckBackup(io.TeeReader(metered(answer, "Received"), file)); err != nil {
-		return backup, err
+		return backup, &failure{exitUnavailable, "no backup was written: " + err.Error()}
 	}
 	if err := file.Sync(); err != nil {
 		return backup, err

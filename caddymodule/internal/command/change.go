@@ -18,7 +18,7 @@ func (c *client) revoke() *cobra.Command {
 Revoking a registration or a user also blocks their delegations: a fresh ID-JAG
 then needs the owner's approval, or "unblock". --provider and --all do not
 block. They take effect at once, and then go on to write each registration's
-audit event.`,
+audit event; if Caddy stops meanwhile, run the command again to finish that.`,
 	}
 	var target adminapi.Revocation
 	cmd.Flags().StringVar(&target.User, "user", "", "Revoke all agents of this email address or user id")

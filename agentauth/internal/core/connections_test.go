@@ -1,0 +1,60 @@
+package core_test
+
+import (
+	"context"
+	"slices"
+	"testing"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/coretest"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+func TestAnAgentCannotUseUpItsOwnersSignIn(t *testing.T) {
+	s := coretest.New(t, func(o *core.Options) { o.Config.RateLimits = config.RateLimits{} })
+	var err error
+	for range 6 {
+		_, err = s.StartByEmail(t.Context(), core.Caller{}, core.Start{Channel: storage.ByAgent}, ada)
+	}
+	wantReason(t, err, core.RateLimited)
+	for range 5 {
+		must(t, s.MailLogin(t.Context(), core.Caller{}, ada))
+	}
+	wantReason(t, s.MailLogin(t.Context(), core.Caller{}, ada), core.RateLimited)
+}
+
+func TestConnectionsListWhatCanStillAct(t *testing.T) {
+	s := coretest.New(t, nil)
+	must(t, s.RevokeToken(t.Context(), core.Caller{}, s.Claimed(ada).Bearer.Token))
+	s.Verified("subject", ada)
+	narrow := s.Identity("subject", ada)
+	narrow.Identity.Scopes = []string{config.ScopeRead}
+	delegation := s.Must(s.StartWithIdentity(t.Context(), core.Caller{}, narrow))
+
+	list, err := s.Connections(t.Context(), ada)
+	must(t, err)
+	if len(list) != 1 || list[0].ID != delegation.RegistrationID || !slices.Equal(list[0].Scopes, s.Config.Grant) {
+		t.Errorf("listed %+v; want only the delegation, with the scopes of both its tokens", list)
+	}
+}
+
+type countingWrites struct {
+	storage.Store
+	writes *int
+}
+
+func (c countingWrites) Update(ctx context.Context, site string, fn func(storage.Tx) error) error {
+	*c.writes++
+	return c.Store.Update(ctx, site, fn)
+}
+
+func TestMadeUpTokensDoNotQueueAmongTheWriters(t *testing.T) {
+	writes := 0
+	s := coretest.New(t, func(o *core.Options) { o.Store = countingWrites{o.Store, &writes} })
+	must(t, s.RevokeToken(t.Context(), core.Caller{}, "agt_made-up"))
+	must(t, s.LogOut(t.Context(), "lgn_made-up"))
+	if writes != 0 {
+		t.Errorf("%d write transactions", writes)
+	}
+}
