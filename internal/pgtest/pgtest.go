@@ -12,6 +12,8 @@ import (
 	"os"
 	"sync"
 	"testing"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/internal/testenv"
 )
 
 var (
@@ -64,8 +66,8 @@ func New(t testing.TB, settings ...string) *Cluster {
 
 func requireStarted(t testing.TB, err error) {
 	t.Helper()
-	if errors.Is(err, ErrNotInstalled) && os.Getenv("AGENT_AUTH_TEST_ALL") != "1" {
-		t.Skip(err)
+	if errors.Is(err, ErrNotInstalled) {
+		testenv.Missing(t, "PostgreSQL", err)
 	}
 	if err != nil {
 		t.Fatal(err)

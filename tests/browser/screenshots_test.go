@@ -69,10 +69,8 @@ img { height: 700px; border-radius: 14px; outline: 1px solid #c3cbdb }
 img + img { height: 684px; border: 8px solid #30343c; border-radius: 34px; outline: 0; background: #111317 }
 </style><img src="data:image/png;base64,%s"><img src="data:image/png;base64,%s">`
 
-func TestConsentPicture(t *testing.T) {
-	if *screenshots == "" {
-		t.Skip("needs -screenshots")
-	}
+// With -screenshots, this also makes the README's picture.
+func TestConsentPageNamesWhoAsksFromWhere(t *testing.T) {
 	b, g := newTab(t), brandedSite.On(t, harness.Bolt)
 	agent, user := g.Agent(t).From("203.0.113.24"), provider.User{Subject: "ada", Email: "ada@example.com"}
 	agent.ClaimedKey(user.Email)
@@ -80,6 +78,9 @@ func TestConsentPicture(t *testing.T) {
 	prove(b, g, claim.VerificationURI, user.Email)
 	b.wantPage("decide-provider", 200, "Example Agents", "Research Assistant", "203.0.113.24")
 	evaluate[string](b, "document.getElementById('user_code').value = '"+claim.UserCode+"'")
+	if *screenshots == "" {
+		return
+	}
 
 	encode := base64.StdEncoding.EncodeToString
 	desktop := encode(b.picture(screen{width: 860, height: 920, scheme: "light"}, 2))

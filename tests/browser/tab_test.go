@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -15,6 +14,8 @@ import (
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/log"
 	"github.com/chromedp/chromedp"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/internal/testenv"
 )
 
 // patience bounds each step. It is long because only a failing test sits it out.
@@ -41,8 +42,8 @@ type tab struct {
 func newTab(t *testing.T) *tab {
 	t.Helper()
 	browser, err := chromium()
-	if errors.Is(err, exec.ErrNotFound) && os.Getenv("AGENT_AUTH_TEST_ALL") != "1" {
-		t.Skip(err)
+	if errors.Is(err, exec.ErrNotFound) {
+		testenv.Missing(t, "Chromium", err)
 	}
 	check(t, err)
 	busy <- struct{}{}

@@ -1,11 +1,15 @@
 package harness
 
 import (
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/internal/testenv"
 )
 
 // NeedApplication runs a command that succeeds where an application is
@@ -13,11 +17,7 @@ import (
 func NeedApplication(t testing.TB, program string, args ...string) {
 	t.Helper()
 	if output, err := exec.Command(program, args...).CombinedOutput(); err != nil {
-		report := t.Skipf
-		if os.Getenv("AGENT_AUTH_TEST_ALL") == "1" {
-			report = t.Fatalf
-		}
-		report("%s %q does not work here: %v\n%s", program, args, err, output)
+		testenv.Missing(t, strings.Join(append([]string{program}, args...), " "), fmt.Errorf("%w\n%s", err, output))
 	}
 }
 
