@@ -47,9 +47,10 @@ func TestAuthMDNamesOnlyEndpointsThatExist(t *testing.T) {
 	forEachMix(t, func(t *testing.T, cfg *config.Config, documents *Documents) {
 		page := string(documents.AuthMD())
 		v01, provider := cfg.Speaks(config.DialectV01), len(cfg.Providers) > 0
+		v01 = v01 && (cfg.Anonymous != nil || provider || cfg.Mail != nil) // its email start needs mail
 		for text, want := range map[string]bool{
 			origin + route.Auth:                  v01,
-			origin + route.AuthComplete:          v01 && (cfg.VerifiedEmail || cfg.Anonymous != nil),
+			origin + route.AuthComplete:          v01 && cfg.Mail != nil && (cfg.VerifiedEmail || cfg.Anonymous != nil),
 			origin + route.AuthRevoke:            v01 && provider,
 			origin + route.Identity:              cfg.SpeaksIdentity(),
 			origin + route.IdentityComplete:      cfg.Speaks(config.DialectAuthKit) && cfg.CanSignIn(),
