@@ -22,23 +22,23 @@ func (e *Edge) authenticate(ctx context.Context, token core.Digest, now storage.
 	for reconciled := false; ; reconciled = true {
 		var err error
 		if entry == nil {
-			if entry, err = e.load(ctx, e.core, token); err != nil {
+			if entry, err = e.load(ctx, token); err != nil {
 				return nil, err
 			}
 		}
-		if entry == nil || entry.facts.Dead {
+		if entry == nil || entry.Dead {
 			return nil, errDeadToken
 		}
-		account, err := e.core.Account(ctx, entry.facts.Email)
+		account, err := e.core.Account(ctx, entry.Email)
 		if err != nil {
 			return nil, err
 		}
-		if reconciled || entry.facts.Email == "" || !e.core.Drifted(entry.facts.Standing, account, now) {
+		if reconciled || entry.Email == "" || !e.core.Drifted(entry.Standing, account, now) {
 			return e.identify(ctx, entry, account, now)
 		}
 		// The person left, came back or was replaced. That may revoke the
 		// token, so the store hears of it before the upstream does.
-		if _, err := e.core.Reconcile(ctx, entry.facts.Email, account); err != nil {
+		if _, err := e.core.Reconcile(ctx, entry.Email, account); err != nil {
 			return nil, err
 		}
 		entry = nil

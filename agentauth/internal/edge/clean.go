@@ -2,7 +2,6 @@ package edge
 
 import (
 	"net/http"
-	"slices"
 	"strings"
 )
 
@@ -13,7 +12,12 @@ const identityPrefix = "X-Agent-"
 type headerNames []string
 
 func (n headerNames) contains(name string) bool {
-	return slices.ContainsFunc(n, func(known string) bool { return sameName(known, name) })
+	for _, known := range n {
+		if len(known) == len(name) && sameName(known, name) {
+			return true
+		}
+	}
+	return false
 }
 
 func sameName(a, b string) bool {
@@ -43,18 +47,43 @@ func (p *Policy) isIdentity(name string) bool {
 	return sameName(identityPrefix, name[:min(len(name), len(identityPrefix))]) || p.identities.contains(name)
 }
 
+// survey is what later steps need to know of a request's headers. One walk over
+// them finds it all, because a walk costs as much as authenticating does.
+type survey struct {
+	overrides []string
+	// credentials means that there are some besides Authorization.
+	credentials bool
+}
+
 // clean is step 1: it removes every identity header that a client sent. Trailers
 // come later, and are a [relay]'s to clean.
-func (p *Policy) clean(r *http.Request) { removeHeaders(r.Header, p.isIdentity) }
+func (p *Policy) clean(r *http.Request) (found survey) {
+	for name, values := range r.Header {
+		switch {
+		case name == "Authorization":
+		case p.isIdentity(name):
+			delete(r.Header, name)
+		case p.isCredential(name):
+			found.credentials = true
+		case overrideHeaders.contains(name):
+			found.overrides = append(found.overrides, values...)
+		}
+	}
+	unlist(r.Header, p.isIdentity)
+	return found
+}
 
-// removeHeaders also removes their names from the Connection list, through
-// which a client could have a proxy drop the values that we set later.
 func removeHeaders(header http.Header, unwanted func(name string) bool) {
 	for name := range header {
 		if unwanted(name) {
 			delete(header, name)
 		}
 	}
+}
+
+// unlist removes names from the Connection list, through which a client could
+// have a proxy drop the values that we set later.
+func unlist(header http.Header, unwanted func(name string) bool) {
 	listed := header["Connection"]
 	if listed == nil || len(listed) == 1 && !strings.Contains(listed[0], ",") && !unwanted(strings.TrimSpace(listed[0])) {
 		return

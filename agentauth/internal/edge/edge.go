@@ -61,13 +61,13 @@ func New(policy *Policy, memory *Memory, c *core.Core, host Host, counters *metr
 // Serve decides about r, whose URL was original before the server rewrote it.
 func (e *Edge) Serve(w http.ResponseWriter, r *http.Request, original *url.URL, next Next) error {
 	challenge := e.challengeFor(original.Path)
-	e.clean(r)
+	found := e.clean(r)
 	if e.cfg.Passthrough && !carriesOurToken(r.Header) {
 		e.metrics.Requests[metrics.Passthrough].Inc()
 		return e.forward(w, r, challenge, next)
 	}
 
-	need, err := e.assess(r, original)
+	need, err := e.assess(r, original, found)
 	if err != nil {
 		return e.refuse(w, challenge, err)
 	}
@@ -98,17 +98,18 @@ func (e *Edge) Serve(w http.ResponseWriter, r *http.Request, original *url.URL, 
 		return e.refuse(w, challenge, need.orDenied(err))
 	}
 	e.metrics.Requests[metrics.Allowed].Inc()
-	return e.forwardAgent(w, r, next, &flight{
-		response: response{challenge: challenge}, edge: e, token: token, need: need, path: original.Path,
-	}, identity)
+	e.rewrite(r, identity, found)
+	return e.forwardAgent(r, next, &flight{
+		response: response{w, challenge}, edge: e, token: token, need: need, path: original.Path,
+	})
 }
 
 // assess is steps 2 and 3.
-func (e *Edge) assess(r *http.Request, original *url.URL) (requirement, error) {
+func (e *Edge) assess(r *http.Request, original *url.URL, found survey) (requirement, error) {
 	if err := e.checkUnambiguous(r, original); err != nil {
 		return requirement{}, err
 	}
-	methods, err := otherMethods(r)
+	methods, err := otherMethods(r, found.overrides)
 	if err != nil {
 		return requirement{}, err
 	}
@@ -116,7 +117,7 @@ func (e *Edge) assess(r *http.Request, original *url.URL) (requirement, error) {
 }
 
 func (e *Edge) countCall(identity *Identity, now time.Time) error {
-	if wait := e.calls.Take(identity.facts.RegistrationID, e.cfg.RateLimits.Agent, now); wait > 0 {
+	if wait := e.calls.Take(identity.entry.RegistrationID, e.cfg.RateLimits.Agent, now); wait > 0 {
 		return core.Limited("agent", wait)
 	}
 	e.noteUse(identity, storage.At(now))

@@ -122,8 +122,8 @@ func (d discard) Header() http.Header       { return d.header }
 func (discard) Write(p []byte) (int, error) { return len(p), nil }
 func (discard) WriteHeader(int)             {}
 
-// BenchmarkCachedToken is the whole edge, with 1,000 live tokens. The figures
-// include making each request's header map, as the server does.
+// BenchmarkCachedToken is the whole edge, with 1,000 live tokens. In a server
+// each request also has a new header map, which our headers make grow.
 func BenchmarkCachedToken(b *testing.B) {
 	site := coretest.New(b, func(o *core.Options) {
 		o.Config.Headers = []config.Header{{Name: "X-Remote-User", Value: "{http.auth.user.email}"}}
@@ -134,9 +134,13 @@ func BenchmarkCachedToken(b *testing.B) {
 	for i := range tokens {
 		tokens[i] = []string{"Bearer " + site.Verified(fmt.Sprint(i), fmt.Sprintf("user%d@example.com", i)).Bearer.Token}
 	}
+	b.Run("edge alone", func(b *testing.B) { serveAll(b, e, tokens, func(h http.Header) http.Header { clear(h); return h }) })
+	b.Run("new header map", func(b *testing.B) { serveAll(b, e, tokens, func(http.Header) http.Header { return http.Header{} }) })
+}
+
+func serveAll(b *testing.B, e *Edge, tokens [][]string, emptied func(http.Header) http.Header) {
 	agent, accept := []string{"example-agent/1.0"}, []string{"*/*"}
 	b.ReportAllocs()
-	b.ResetTimer()
 	b.RunParallel(func(pb *testing.PB) {
 		r, w := httptest.NewRequest(http.MethodGet, "/v1/orders/42?expand=items", nil), discard{http.Header{}}
 		sent, forwarded := 0, 0
@@ -145,7 +149,8 @@ func BenchmarkCachedToken(b *testing.B) {
 			w.WriteHeader(http.StatusOK)
 		})
 		for ; pb.Next(); sent++ {
-			r.Header = http.Header{"Authorization": tokens[sent%len(tokens)], "User-Agent": agent, "Accept": accept}
+			r.Header = emptied(r.Header)
+			r.Header["Authorization"], r.Header["User-Agent"], r.Header["Accept"] = tokens[sent%len(tokens)], agent, accept
 			_ = e.Serve(w, r, r.URL, next) // counted by next
 		}
 		if forwarded != sent {

@@ -29,7 +29,7 @@ func (e *Edge) Explain(r *http.Request, registrationID string) (adminapi.Explana
 		return forwarded(metrics.Passthrough, "none", "It carries none of our tokens, so the upstream's own login guards it."), nil
 	}
 
-	need, err := e.assess(r, r.URL)
+	need, err := e.assess(r, r.URL, survey{})
 	rule := e.describe(need)
 	switch {
 	case err != nil:
@@ -45,7 +45,7 @@ func (e *Edge) Explain(r *http.Request, registrationID string) (adminapi.Explana
 	}
 	e.host.Identified(r, identity)
 	explanation := forwarded(metrics.Allowed, rule, "The registration has the scopes that the rule needs.")
-	e.rewrite(r, identity)
+	e.rewrite(r, identity, survey{})
 	explanation.Headers = e.maskedHeaders(r.Header)
 	return explanation, nil
 }
@@ -70,7 +70,7 @@ func (e *Edge) identityOf(ctx context.Context, registrationID string) (identity 
 	if e.core.Gone(facts.Standing, account, now) {
 		return nil, errDeadToken, nil
 	}
-	identity, refused = e.identify(ctx, &credential{facts: facts}, account, now)
+	identity, refused = e.identify(ctx, e.newCredential(facts, 0), account, now)
 	return identity, refused, nil
 }
 

@@ -35,10 +35,10 @@ type flight struct {
 	landed bool
 }
 
-func (e *Edge) forwardAgent(w http.ResponseWriter, r *http.Request, next Next, f *flight, identity *Identity) error {
+func (e *Edge) forwardAgent(r *http.Request, next Next, f *flight) error {
+	w := f.ResponseWriter
 	ctx, cancel := context.WithCancel(r.Context())
-	e.rewrite(r, identity)
-	f.ResponseWriter, f.request, f.cancel = w, *r.WithContext(ctx), cancel
+	f.request, f.cancel = *r.WithContext(ctx), cancel
 	relayBody(&f.request, r, e.oursToSet)
 	shard := e.flights.add(f)
 	// Deferred, because the proxy ends a broken stream by panicking.

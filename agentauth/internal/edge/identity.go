@@ -7,7 +7,6 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -20,52 +19,50 @@ const (
 	signedReuse    = signedLifetime - time.Minute
 )
 
-// factHeaders are the headers that every upstream gets, and their placeholders.
-var factHeaders = [...]struct{ name, fact string }{
-	{identityPrefix + "Registration", "registration"},
-	{identityPrefix + "Scopes", "scopes"},
-	{identityPrefix + "Status", "status"},
-	{identityPrefix + "User-Id", "id"},
-	{identityPrefix + "User-Email", "email"},
-	{identityPrefix + "Provider", "provider"},
-	{identityPrefix + "Platform", "platform"},
-}
-
 // Identity is who a credential's requests are from. It never changes, and is
 // shared by all of them.
 type Identity struct {
 	entry   *credential
-	facts   *core.Facts
 	account *directory.Account
 	serial  uint64
 	renewAt storage.Instant
 
-	refusal   error
-	scopes    []string
-	scopeList string
-	headers   []header
+	refusal    error
+	userID     string
+	scopes     *scopeSet
+	configured []header
 }
 
 type header struct{ name, value string }
 
-func (e *Edge) newIdentity(ctx context.Context, entry *credential, account *directory.Account, now storage.Instant) (*Identity, error) {
-	id := &Identity{entry: entry, facts: entry.facts, account: account, serial: e.serial}
-	if id.scopes, id.refusal = e.core.Permit(id.facts, account); id.refusal != nil {
-		return id, nil
+// factHeaders returns the headers that every upstream gets, unless they are empty.
+func (id *Identity) factHeaders() [7]header {
+	return [...]header{
+		{identityPrefix + "Registration", id.entry.RegistrationID},
+		{identityPrefix + "Scopes", id.scopes.joined},
+		{identityPrefix + "Status", string(id.entry.Status)},
+		{identityPrefix + "User-Id", id.userID},
+		{identityPrefix + "User-Email", id.entry.Email},
+		{identityPrefix + "Provider", id.entry.Issuer},
+		{identityPrefix + "Platform", id.entry.Platform},
 	}
-	id.scopeList = strings.Join(id.scopes, " ")
-	id.headers = make([]header, 0, len(factHeaders)+len(e.injections)+1)
-	for _, h := range factHeaders {
-		if value := id.Fact(h.fact); value != "" {
-			id.headers = append(id.headers, header{h.name, value})
-		}
+}
+
+func (e *Edge) newIdentity(ctx context.Context, entry *credential, account *directory.Account, now storage.Instant) (*Identity, error) {
+	scopes, refusal := e.core.Permit(&entry.Facts, account)
+	id := &Identity{entry: entry, account: account, serial: e.serial, refusal: refusal, userID: entry.UserID, scopes: e.scopeSet(scopes)}
+	if account != nil && account.ID != "" {
+		id.userID = oneLine(account.ID)
+	}
+	if refusal != nil {
+		return id, nil
 	}
 	for _, injection := range e.injections {
 		if injection.perRequest {
 			continue
 		}
 		if value, ok := injection.render(id, nil); ok {
-			id.headers = append(id.headers, header{injection.name, value})
+			id.configured = append(id.configured, header{injection.name, value})
 		}
 	}
 	if e.cfg.SignIdentity {
@@ -73,7 +70,7 @@ func (e *Edge) newIdentity(ctx context.Context, entry *credential, account *dire
 		if err != nil {
 			return nil, err
 		}
-		id.headers, id.renewAt = append(id.headers, header{signedHeader, signed}), now.Add(signedReuse)
+		id.configured, id.renewAt = append(id.configured, header{signedHeader, signed}), now.Add(signedReuse)
 	}
 	return id, nil
 }
@@ -95,22 +92,19 @@ func (e *Edge) sign(ctx context.Context, id *Identity, now time.Time) (string, e
 func (id *Identity) Fact(name string) string {
 	switch name {
 	case "registration":
-		return id.facts.RegistrationID
+		return id.entry.RegistrationID
 	case "scopes":
-		return id.scopeList
+		return id.scopes.joined
 	case "status":
-		return string(id.facts.Status)
+		return string(id.entry.Status)
 	case "email":
-		return id.facts.Email
+		return id.entry.Email
 	case "provider":
-		return id.facts.Issuer
+		return id.entry.Issuer
 	case "platform":
-		return oneLine(id.facts.Platform)
+		return id.entry.Platform
 	case "id":
-		if id.account != nil && id.account.ID != "" {
-			return oneLine(id.account.ID)
-		}
-		return id.facts.UserID
+		return id.userID
 	}
 	if attribute, ok := strings.CutPrefix(name, "attr."); ok && id.account != nil {
 		return oneLine(id.account.Attributes[attribute])

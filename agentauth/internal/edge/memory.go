@@ -47,39 +47,6 @@ func NewMemory(tracker *freshness.Tracker) *Memory {
 	}
 }
 
-// credential is a cache entry: facts from the store, and what the latest
-// configuration made of them.
-type credential struct {
-	facts              *core.Facts
-	stamp              freshness.Stamp
-	registration, user freshness.Slot
-
-	identity atomic.Pointer[Identity]
-	notedAt  atomic.Int64
-}
-
-// cached returns a token's entry if it can still be believed.
-func (m *Memory) cached(token core.Digest, now storage.Instant) *credential {
-	entry, found := m.cache.GetIfPresent(token)
-	// Expiry is checked with the store: a claim may just have lifted it.
-	if !found || !m.tracker.Unchanged(entry.stamp, entry.registration, entry.user) || entry.facts.ExpiresAt.Passed(now) {
-		return nil
-	}
-	return entry
-}
-
-// load reads a token from the store, and returns nil if there is no such token.
-func (m *Memory) load(ctx context.Context, c *core.Core, token core.Digest) (*credential, error) {
-	stamp := m.tracker.Stamp()
-	facts, err := c.Lookup(ctx, token)
-	if err != nil || facts == nil {
-		return nil, err
-	}
-	entry := &credential{facts: facts, stamp: stamp, registration: m.tracker.Slot(facts.RegistrationID), user: m.tracker.Slot(facts.UserID)}
-	m.cache.Set(token, entry)
-	return entry, nil
-}
-
 func (m *Memory) noteUse(identity *Identity, now storage.Instant) {
 	notedAt := &identity.entry.notedAt
 	if now < storage.Instant(notedAt.Load()).Add(useInterval) || m.queued.Load() >= maxQueuedUses {
@@ -88,7 +55,7 @@ func (m *Memory) noteUse(identity *Identity, now storage.Instant) {
 	notedAt.Store(int64(now))
 	m.usesMu.Lock()
 	defer m.usesMu.Unlock()
-	m.uses[identity.facts.RegistrationID] = now
+	m.uses[identity.entry.RegistrationID] = now
 	m.queued.Store(int64(len(m.uses)))
 }
 

@@ -27,18 +27,13 @@ var (
 
 // otherMethods is the second half of step 2. It returns each method besides
 // r.Method as which a framework might run r. The body reads as before afterwards.
-func otherMethods(r *http.Request) ([]string, error) {
-	var named []string
+func otherMethods(r *http.Request, inHeaders []string) ([]string, error) {
+	named := inHeaders
 	if upper := strings.ToUpper(r.Method); upper != r.Method {
 		named = append(named, upper)
 	}
 	if r.Method == http.MethodConnect {
 		named = append(named, http.MethodGet) // how a WebSocket reaches the upstream
-	}
-	for name, values := range r.Header {
-		if overrideHeaders.contains(name) {
-			named = append(named, values...)
-		}
 	}
 	named = append(named, overridesInQuery(r.URL.RawQuery)...)
 	inBody, err := overridesInBody(r)

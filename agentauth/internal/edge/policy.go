@@ -21,6 +21,8 @@ type Policy struct {
 	// oursToSet matches both. It is made once, since making it allocates.
 	oursToSet func(name string) bool
 
+	grants []*scopeSet // that most credentials have, to be shared
+
 	resources         []resource // longest first; the root is last
 	allowEncodedSlash bool
 	allowSemicolon    bool
@@ -51,11 +53,32 @@ func Compile(cfg *config.Config, rules []Rule, secret func(placeholder string) (
 	for _, header := range cfg.Credentials {
 		p.credentials = append(p.credentials, header.Name)
 	}
+	p.grants = append(p.grants, p.scopeSet(cfg.Grant))
+	if cfg.Anonymous != nil {
+		p.grants = append(p.grants, p.scopeSet(cfg.Anonymous.Scopes))
+	}
+	for _, provider := range cfg.Providers {
+		p.grants = append(p.grants, p.scopeSet(provider.Grant))
+	}
 	for _, path := range append([]string{""}, cfg.Resources...) {
 		p.resources = append(p.resources, resource{path, `Bearer resource_metadata="` + cfg.PublicURL + route.ProtectedResource + path + `"`})
 	}
 	slices.SortFunc(p.resources, func(a, b resource) int { return len(b.path) - len(a.path) })
 	return p, nil
+}
+
+type scopeSet struct {
+	list   []string
+	joined string
+}
+
+func (p *Policy) scopeSet(scopes []string) *scopeSet {
+	for _, grant := range p.grants {
+		if slices.Equal(grant.list, scopes) {
+			return grant
+		}
+	}
+	return &scopeSet{scopes, strings.Join(scopes, " ")}
 }
 
 // challengeFor returns the WWW-Authenticate value of the longest resource that

@@ -56,7 +56,7 @@ func invalidToken(message string) *refusal {
 
 func (p *Policy) insufficientScope(identity *Identity, need requirement) *refusal {
 	cure := "get a credential that has it, if this service grants that"
-	if identity.facts.Status == storage.StatusAnonymous {
+	if identity.entry.Status == storage.StatusAnonymous {
 		cure = "have a person claim this agent, as " + p.cfg.PublicURL + route.AuthMD + " describes"
 	}
 	scopes := strings.Join(need.scopes, " ")

@@ -68,7 +68,7 @@ func TestMethodsThatABodyMayAskFor(t *testing.T) {
 	} {
 		r := httptest.NewRequest(http.MethodPost, "/", strings.NewReader(test.body))
 		r.Header.Set("Content-Type", test.contentType)
-		got, err := otherMethods(r)
+		got, err := otherMethods(r, nil)
 		if body, _ := io.ReadAll(r.Body); err != nil || !slices.Equal(got, test.want) || string(body) != test.body {
 			t.Errorf("%s %.80q: %v, %v; want %v and the body intact", test.contentType, test.body, got, err, test.want)
 		}
@@ -95,7 +95,7 @@ func TestARequestMustPassInEveryReading(t *testing.T) {
 	} {
 		method, target, _ := strings.Cut(request, " ")
 		r := httptest.NewRequest(method, target, nil)
-		methods, _ := otherMethods(r)
+		methods, _ := otherMethods(r, nil)
 		if need, err := policy.requirementOf(r, methods, bareHost{}.Reread); err != nil || policy.describe(need) != want {
 			t.Errorf("%s: %q, %v; want %q", request, policy.describe(need), err, want)
 		}
@@ -172,7 +172,7 @@ func FuzzForm(f *testing.F) {
 			return r
 		}
 		r := request()
-		methods, err := otherMethods(r)
+		methods, err := otherMethods(r, nil)
 		if err != nil {
 			return
 		}

@@ -7,18 +7,27 @@ import (
 )
 
 // rewrite is the request's half of step 5.
-func (e *Edge) rewrite(r *http.Request, identity *Identity) {
-	cookies := e.keptCookies(r.Header["Cookie"])
-	removeHeaders(r.Header, e.isCredential)
-	if cookies != "" {
-		r.Header["Cookie"] = []string{cookies}
+func (e *Edge) rewrite(r *http.Request, identity *Identity, found survey) {
+	delete(r.Header, "Authorization")
+	unlist(r.Header, e.isCredential)
+	if found.credentials {
+		cookies := e.keptCookies(r.Header["Cookie"])
+		if removeHeaders(r.Header, e.isCredential); cookies != "" {
+			r.Header["Cookie"] = []string{cookies}
+		}
 	}
 
-	// Later handlers may edit values in place, so they cannot be the cached ones.
-	values := make([]string, len(identity.headers))
-	for i, h := range identity.headers {
-		values[i] = h.value
-		r.Header[h.name] = values[i : i+1 : i+1]
+	// One allocation for all values. Later handlers may edit them in place, so
+	// they cannot be cached.
+	facts := identity.factHeaders()
+	values := make([]string, 0, len(facts)+len(identity.configured))
+	for _, headers := range [][]header{facts[:], identity.configured} {
+		for _, h := range headers {
+			if h.value != "" {
+				values = append(values, h.value)
+				r.Header[h.name] = slices.Clip(values[len(values)-1:])
+			}
+		}
 	}
 	for i := range e.injections {
 		if in := &e.injections[i]; in.perRequest {

@@ -108,11 +108,11 @@ func (p *Policy) authorize(identity *Identity, need requirement, path string) er
 	if need.denied {
 		return errDenied
 	}
-	if !isUnder(path, identity.facts.Resource) {
+	if !isUnder(path, identity.entry.Resource) {
 		return invalidToken("The token is for another resource; get one for this resource.")
 	}
 	for _, scope := range need.scopes {
-		if !slices.Contains(identity.scopes, scope) {
+		if !slices.Contains(identity.scopes.list, scope) {
 			return p.insufficientScope(identity, need)
 		}
 	}

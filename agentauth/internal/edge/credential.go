@@ -1,0 +1,67 @@
+package edge
+
+import (
+	"context"
+	"strings"
+	"sync/atomic"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/freshness"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+// credential is a cache entry: facts from the store, and what the latest
+// configuration made of them.
+type credential struct {
+	core.Facts
+	stamp              freshness.Stamp
+	registration, user freshness.Slot
+
+	identity atomic.Pointer[Identity]
+	notedAt  atomic.Int64
+}
+
+// newCredential keeps an entry to few objects. With a full cache, the garbage
+// collector's walk over them costs more than the store's reads do.
+func (e *Edge) newCredential(facts *core.Facts, stamp freshness.Stamp) *credential {
+	c := &credential{Facts: *facts, stamp: stamp, registration: e.tracker.Slot(facts.RegistrationID), user: e.tracker.Slot(facts.UserID)}
+	c.Scopes, c.Platform = e.scopeSet(c.Scopes).list, oneLine(c.Platform)
+	pack(&c.RegistrationID, (*string)(&c.Status), &c.UserID, &c.Email, &c.Issuer, &c.Platform)
+	return c
+}
+
+// pack moves texts into one allocation.
+func pack(texts ...*string) {
+	size := 0
+	for _, text := range texts {
+		size += len(*text)
+	}
+	var packed strings.Builder
+	packed.Grow(size)
+	for _, text := range texts {
+		packed.WriteString(*text)
+		*text = packed.String()[packed.Len()-len(*text):]
+	}
+}
+
+// cached returns a token's entry if it can still be believed.
+func (e *Edge) cached(token core.Digest, now storage.Instant) *credential {
+	entry, found := e.cache.GetIfPresent(token)
+	// Expiry is checked with the store: a claim may just have lifted it.
+	if !found || !e.tracker.Unchanged(entry.stamp, entry.registration, entry.user) || entry.ExpiresAt.Passed(now) {
+		return nil
+	}
+	return entry
+}
+
+// load reads a token from the store, and returns nil if there is no such token.
+func (e *Edge) load(ctx context.Context, token core.Digest) (*credential, error) {
+	stamp := e.tracker.Stamp()
+	facts, err := e.core.Lookup(ctx, token)
+	if err != nil || facts == nil {
+		return nil, err
+	}
+	entry := e.newCredential(facts, stamp)
+	e.cache.Set(token, entry)
+	return entry, nil
+}
