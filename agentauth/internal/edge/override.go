@@ -60,7 +60,7 @@ func distinctMethods(lists []string) (methods []string, err error) {
 
 // overridesInQuery also splits at semicolons, as older frameworks do.
 func overridesInQuery(query string) (methods []string) {
-	for pair := range strings.FieldsFuncSeq(query, func(c rune) bool { return c == '&' || c == ';' }) {
+	for pair := range strings.SplitSeq(strings.ReplaceAll(query, ";", "&"), "&") {
 		if name, value, _ := strings.Cut(pair, "="); isOverrideField(unescape(name)) {
 			methods = append(methods, unescape(value))
 		}
@@ -71,6 +71,9 @@ func overridesInQuery(query string) (methods []string) {
 // isOverrideField knows the spellings that PHP and Rack turn into _method:
 // " _method", ".method", "_method[]", "[_method]" and "_method\x00x".
 func isOverrideField(name string) bool {
+	if len(name) < len(overrideName) {
+		return false
+	}
 	name = strings.TrimLeft(name, " ")
 	if sameName(name, overrideName) {
 		return true
