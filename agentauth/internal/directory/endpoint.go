@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"slices"
@@ -15,6 +14,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/jsonpath"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
 const (
@@ -42,18 +42,7 @@ func newEndpoint(cfg config.UsersHTTP) *endpoint {
 	if parsed, err := url.Parse(marked); err == nil {
 		marked = parsed.String()
 	}
-	return &endpoint{url: marked, headers: cfg.Headers, fields: withOwnSpelling(cfg.Fields), client: &http.Client{
-		Transport: &http.Transport{
-			Proxy:                  http.ProxyFromEnvironment,
-			DialContext:            (&net.Dialer{Timeout: fetchTimeout}).DialContext,
-			MaxIdleConnsPerHost:    maxFetches,
-			IdleConnTimeout:        idleConnectionTime,
-			TLSHandshakeTimeout:    fetchTimeout,
-			MaxResponseHeaderBytes: maxAnswerBytes,
-		},
-		// A redirect would take the configured secrets elsewhere.
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}
+	return &endpoint{url: marked, headers: cfg.Headers, fields: withOwnSpelling(cfg.Fields), client: outbound.NewClient(fetchTimeout, maxFetches)}
 }
 
 // withOwnSpelling lets a field named Email or ID count as email or id too.

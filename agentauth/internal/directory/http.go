@@ -17,10 +17,9 @@ import (
 )
 
 const (
-	fetchTimeout       = 5 * time.Second
-	idleConnectionTime = 30 * time.Second
-	maxFetches         = 16
-	maxCached          = 100_000
+	fetchTimeout = 5 * time.Second
+	maxFetches   = 16
+	maxCached    = 100_000
 
 	// How long past its recheck an account serves while fetches fail.
 	grace = time.Hour

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -14,6 +13,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/jsonpath"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
 const (
@@ -30,23 +30,7 @@ type App struct {
 
 // New returns the login that cfg.SignIn describes, which must be set.
 func New(cfg *config.Config) *App {
-	return &App{
-		cfg:       *cfg.SignIn,
-		publicURL: cfg.PublicURL,
-		client: &http.Client{
-			Transport: &http.Transport{
-				Proxy:                  http.ProxyFromEnvironment,
-				DialContext:            (&net.Dialer{Timeout: timeout}).DialContext,
-				TLSHandshakeTimeout:    timeout,
-				MaxResponseHeaderBytes: maxAnswerBytes,
-				// People sign in seldom, and so a reload leaves nothing to close.
-				DisableKeepAlives: true,
-			},
-			Timeout: timeout,
-			// A redirect leads to a login page, and must not take the cookies along.
-			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		},
-	}
+	return &App{cfg: *cfg.SignIn, publicURL: cfg.PublicURL, client: outbound.NewClient(timeout, 0)}
 }
 
 // LoginURL returns where a browser signs in and then goes on to returnTo, an

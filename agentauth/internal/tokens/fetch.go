@@ -15,7 +15,6 @@ import (
 
 const (
 	maxDocumentSize = 512 << 10
-	maxHeaderSize   = 64 << 10
 	// Cache-Control is followed within these bounds.
 	minFresh = 10 * time.Minute
 	maxFresh = 24 * time.Hour
@@ -24,20 +23,6 @@ const (
 // errNoDocument marks a clear answer that is not the document, as opposed to
 // a failure that may pass.
 var errNoDocument = errors.New("no usable document")
-
-func newHTTPClient() *http.Client {
-	return &http.Client{
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		Transport: &http.Transport{
-			Proxy:                  http.ProxyFromEnvironment,
-			MaxResponseHeaderBytes: maxHeaderSize,
-			// A handshake outlives its cancelled request unless it is bounded too.
-			TLSHandshakeTimeout: fetchTimeout,
-			// Fetches are minutes apart, and an idle connection keeps goroutines.
-			DisableKeepAlives: true,
-		},
-	}
-}
 
 // fetchObject gets a JSON object, and how long it stays fresh.
 func (c *KeyCache) fetchObject(ctx context.Context, url string) (*object, time.Duration, error) {

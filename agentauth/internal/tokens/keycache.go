@@ -14,6 +14,7 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/loopback"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
 const maxClientDocuments = 1024
@@ -36,7 +37,7 @@ type keySource struct{ issuer, jwksURL string }
 // NewKeyCache returns an empty cache.
 func NewKeyCache() *KeyCache {
 	return &KeyCache{
-		http:    newHTTPClient(),
+		http:    outbound.NewClient(fetchTimeout, 0),
 		clients: otter.Must(&otter.Options[string, *remote[clientMetadata]]{MaximumSize: maxClientDocuments}),
 		keySets: make(map[keySource]*remote[keySet]),
 	}

@@ -1,0 +1,35 @@
+// Package outbound makes the clients with which the gateway calls providers and
+// the application.
+package outbound
+
+import (
+	"net"
+	"net/http"
+	"time"
+)
+
+const (
+	maxHeaderBytes = 64 << 10
+	idleTimeout    = 30 * time.Second
+)
+
+// NewClient returns a client that keeps at most idle connections open. With
+// none, it leaves nothing to close.
+//
+// It follows no redirect, which would take secrets and cookies elsewhere.
+func NewClient(timeout time.Duration, idle int) *http.Client {
+	return &http.Client{
+		Timeout:       timeout,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		Transport: &http.Transport{
+			Proxy: http.ProxyFromEnvironment,
+			// A dial and a handshake outlive their request unless they are bounded too.
+			DialContext:            (&net.Dialer{Timeout: timeout}).DialContext,
+			TLSHandshakeTimeout:    timeout,
+			MaxResponseHeaderBytes: maxHeaderBytes,
+			DisableKeepAlives:      idle == 0,
+			MaxIdleConnsPerHost:    idle,
+			IdleConnTimeout:        idleTimeout,
+		},
+	}
+}
