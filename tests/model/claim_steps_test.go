@@ -175,6 +175,7 @@ func (w *world) ApproveAlone(t *rapid.T) {
 	a := pick(t, w.agents, onPages)
 	for _, invitation := range []string{a.attempt.typingURL, a.attempt.readingURL} {
 		w.expect("approve alone", w.submit(invitation, "action", "approve", "user_code", a.attempt.typedCode), false)
+		w.expect("refuse alone", w.submit(invitation, "action", "refuse"), false)
 	}
 	w.expect("complete alone", w.complete(a, a.attempt.typedCode), false)
 }
