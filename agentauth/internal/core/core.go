@@ -69,6 +69,9 @@ func New(o Options) *Core {
 	}
 }
 
+// IsShared reports whether the store is across a network, with other nodes.
+func (c *Core) IsShared() bool { return c.shared != nil }
+
 // Now reads the core's clock, which is the whole site's.
 func (c *Core) Now() time.Time { return c.now() }
 

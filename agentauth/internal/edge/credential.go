@@ -2,6 +2,7 @@ package edge
 
 import (
 	"context"
+	"encoding/binary"
 	"strings"
 	"sync/atomic"
 
@@ -21,8 +22,7 @@ type credential struct {
 	notedAt  atomic.Int64
 }
 
-// newCredential keeps an entry to few objects. With a full cache, the garbage
-// collector's walk over them costs more than the store's reads do.
+// newCredential keeps an entry to few objects, for the garbage collector's sake.
 func (e *Edge) newCredential(facts *core.Facts, stamp freshness.Stamp) *credential {
 	c := &credential{Facts: *facts, stamp: stamp, registration: e.tracker.Slot(facts.RegistrationID), user: e.tracker.Slot(facts.UserID)}
 	c.Scopes, c.Platform = e.scopeSet(c.Scopes).list, oneLine(c.Platform)
@@ -62,6 +62,17 @@ func (e *Edge) load(ctx context.Context, token core.Digest) (*credential, error)
 		return nil, err
 	}
 	entry := e.newCredential(facts, stamp)
-	e.cache.Set(token, entry)
+	if e.cache.EstimatedSize() < e.cacheSize || e.missed.again(token) {
+		e.cache.Set(token, entry)
+	}
 	return entry, nil
+}
+
+// recentMisses keeps a full cache from churning: a token displaces another only
+// on its second miss in a while.
+type recentMisses [1 << 13]atomic.Uint32
+
+func (r *recentMisses) again(token core.Digest) bool {
+	slot, mark := binary.BigEndian.Uint32(token[:])%uint32(len(r)), binary.BigEndian.Uint32(token[4:])
+	return r[slot].Swap(mark) == mark
 }

@@ -40,10 +40,11 @@ type Host interface {
 type Edge struct {
 	*Policy
 	*Memory
-	core    *core.Core
-	host    Host
-	metrics *metrics.Site
-	log     *slog.Logger
+	core      *core.Core
+	host      Host
+	metrics   *metrics.Site
+	log       *slog.Logger
+	cacheSize int
 
 	// serial tells which configuration a cached [Identity] was made for,
 	// without keeping that configuration in memory.
@@ -55,7 +56,15 @@ var edgesMade atomic.Uint64
 
 // New returns an edge.
 func New(policy *Policy, memory *Memory, c *core.Core, host Host, counters *metrics.Site, log *slog.Logger) *Edge {
-	return &Edge{Policy: policy, Memory: memory, core: c, host: host, metrics: counters, log: log, serial: edgesMade.Add(1)}
+	e := &Edge{
+		Policy: policy, Memory: memory, core: c, host: host, metrics: counters, log: log,
+		cacheSize: smallCache, serial: edgesMade.Add(1),
+	}
+	if c.IsShared() || policy.cfg.SignIdentity {
+		e.cacheSize = largeCache
+	}
+	memory.cache.SetMaximum(uint64(e.cacheSize))
+	return e
 }
 
 // Serve decides about r, whose URL was original before the server rewrote it.

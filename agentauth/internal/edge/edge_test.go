@@ -90,6 +90,19 @@ func TestUnknownTokensLeaveTheCacheAlone(t *testing.T) {
 	}
 }
 
+func TestAFullCacheTakesATokenThatReturns(t *testing.T) {
+	reads := 0
+	afterView := func() { reads++ }
+	site := coretest.New(t, func(o *core.Options) { o.Store = watched{o.Store, &afterView} })
+	e, token := newEdge(t, site), site.Verified("subject", "ada@example.com").Bearer.Token
+	e.cacheSize = 0
+	for _, want := range []int{1, 2, 2} {
+		if status, _ := call(t, e, token); status != http.StatusOK || reads != want {
+			t.Errorf("status %d after %d reads, want 200 after %d", status, reads, want)
+		}
+	}
+}
+
 func TestASignedIdentityIsReusedUntilNearItsEnd(t *testing.T) {
 	site := coretest.New(t, func(o *core.Options) { o.Config.SignIdentity = true })
 	e, token := newEdge(t, site), site.Verified("subject", "ada@example.com").Bearer.Token

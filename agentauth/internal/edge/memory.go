@@ -15,8 +15,12 @@ import (
 )
 
 const (
-	// Only tokens that exist are cached, so made-up ones displace nothing.
-	cacheSize = 50_000
+	// The garbage collector's walk over a large cache costs about as much per
+	// request as reading a local store does. So the cache is large only where a
+	// miss means the network or a signature. Only tokens that exist are cached,
+	// so made-up ones displace nothing.
+	smallCache = 5_000
+	largeCache = 50_000
 
 	// A credential's use is noted once in useInterval, and notes are written
 	// usesPerFlush at a time. A note that finds the queue full waits for the
@@ -31,6 +35,7 @@ const (
 type Memory struct {
 	tracker *freshness.Tracker
 	cache   *otter.Cache[core.Digest, *credential]
+	missed  recentMisses
 	calls   *limiter.Limiter
 	flights flights
 
@@ -43,7 +48,7 @@ type Memory struct {
 func NewMemory(tracker *freshness.Tracker) *Memory {
 	return &Memory{
 		tracker: tracker, calls: limiter.New(), uses: map[string]storage.Instant{},
-		cache: otter.Must(&otter.Options[core.Digest, *credential]{MaximumSize: cacheSize}),
+		cache: otter.Must(&otter.Options[core.Digest, *credential]{MaximumSize: smallCache}),
 	}
 }
 
