@@ -111,19 +111,34 @@ func (f *flight) FlushError() error {
 func (f *flight) cut(reason error) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.landed || f.cutFor != nil {
+	if f.landed {
 		return false
 	}
-	f.cutFor = reason
-	f.cancel() // a deadline on the context would count as the upstream's failure
-
-	// Cancelling does not wake a proxy that waits for a stalled client.
-	connection := http.NewResponseController(f.ResponseWriter)
+	first := f.cutFor == nil
+	if first {
+		f.cutFor = reason
+		f.cancel() // a deadline on the context would count as the upstream's failure
+	}
+	// Cancelling does not wake a proxy that waits for a stalled client. Each
+	// watch does this again, since an idle timeout may move the deadlines back.
+	connection := http.NewResponseController(innermost(f.ResponseWriter))
 	_ = connection.SetReadDeadline(time.Now())
 	if f.status != 0 {
 		_ = connection.SetWriteDeadline(time.Now())
 	}
-	return true
+	return first
+}
+
+// innermost returns the server's own writer. Unlike those that wrap it, it takes
+// a deadline from another goroutine than the one that writes.
+func innermost(w http.ResponseWriter) http.ResponseWriter {
+	for {
+		wrapper, ok := w.(interface{ Unwrap() http.ResponseWriter })
+		if !ok {
+			return w
+		}
+		w = wrapper.Unwrap()
+	}
 }
 
 // land ends the time in which the flight can be cut.
