@@ -45,6 +45,6 @@ if ! XCADDY_RACE_DETECTOR=1 ./xcaddy.sh --output "$scratch/caddy" >"$scratch/bui
 	exit 1
 fi
 
-# Two packages at a time: most of them run servers, and run them in parallel.
+# One package at a time: most of them run several servers at once.
 AGENT_AUTH_TEST_ALL=1 AGENT_AUTH_CADDY=$scratch/caddy \
-	go test -race -count=1 -p 2 -timeout 40m "${@:-./...}"
+	go test -race -count=1 -p 1 -timeout 40m "${@:-./...}"

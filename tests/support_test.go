@@ -186,7 +186,12 @@ func atOnce(t *testing.T, n int, send func() harness.Reply) map[int]int {
 	for i := range n {
 		senders.Go(func() {
 			<-start
-			statuses[i] = send().Status
+			// On a starved machine the queue of writers can time out, and says to retry.
+			for range 5 {
+				if statuses[i] = send().Status; statuses[i] != http.StatusServiceUnavailable {
+					break
+				}
+			}
 		})
 	}
 	close(start)

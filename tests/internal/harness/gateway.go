@@ -84,7 +84,7 @@ func newNode(t testing.TB, g Gateway) *Gateway {
 		"PUBLIC_URL=" + g.URL,
 		"PORT=" + port,
 		"DIR=" + g.Dir,
-		"STORE=" + string(g.config.Store) + " " + strconv.Quote(g.Store),
+		"STORE=" + g.config.Store.arguments(g.Store),
 		"UPSTREAM=" + g.Upstream.Addr,
 		"PROVIDER=" + g.Provider.Issuer,
 	}, g.Mail.env(), g.config.Env)
@@ -120,16 +120,32 @@ func (g *Gateway) TryReload(t testing.TB, config Config) error {
 	t.Helper()
 	caddyfile := config.Caddyfile()
 	// Each load replaces the admin server, so its connections are not kept.
-	reply := g.Agent(t).Send("POST", "http://"+g.Admin+"/load", caddyfile,
-		"Content-Type: text/caddyfile", "Cache-Control: must-revalidate", "Connection: close")
+	// The server that the last load replaced may also take one, and drop it.
+	var reply Reply
+	var adminsBefore int
+	Eventually(t, "the admin API to answer a load", func() bool {
+		adminsBefore = g.adminsStopped(t)
+		var err error
+		reply, err = g.Agent(t).Try("POST", "http://"+g.Admin+"/load", caddyfile,
+			"Content-Type: text/caddyfile", "Cache-Control: must-revalidate", "Connection: close")
+		return err == nil
+	})
 	// After warnings from the adapter, a failure comes under status 200.
 	if reply.Status != http.StatusOK || strings.Contains(reply.Body, `{"error":`) {
 		return fmt.Errorf("reload refused: %s", reply.Body)
 	}
+	Eventually(t, "the old admin server to stop", func() bool { return g.adminsStopped(t) > adminsBefore })
 	// The old server is closing these, and a POST on one would not be retried.
 	g.transport.CloseIdleConnections()
 	g.WriteFile(t, "Caddyfile", caddyfile)
 	return nil
+}
+
+// adminsStopped counts the admin servers that have stopped listening. Caddy logs
+// the second message for one on which a request, such as a follow, goes on.
+func (g *Gateway) adminsStopped(t testing.TB) int {
+	log := g.Log(t)
+	return strings.Count(log, "stopped previous server") + strings.Count(log, "stopping current admin endpoint")
 }
 
 // Client returns an HTTP client that sends requests for public_url to this

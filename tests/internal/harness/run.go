@@ -33,7 +33,7 @@ var run struct {
 func Main(m *testing.M) int {
 	// Tests mostly wait, so more of them run at once than there are cores. A
 	// -parallel flag is parsed later, and wins.
-	_ = flag.Set("test.parallel", strconv.Itoa(max(8, runtime.GOMAXPROCS(0))))
+	_ = flag.Set("test.parallel", strconv.Itoa(max(4, runtime.GOMAXPROCS(0))))
 
 	var err error
 	if run.dir, err = os.MkdirTemp("", "agent-auth-tests-"); err != nil {

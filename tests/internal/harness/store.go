@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"fmt"
 	"path/filepath"
 	"sync"
 	"testing"
@@ -34,6 +35,15 @@ func (s Store) create(t testing.TB) string {
 		return sharedCluster(t).Database(t)
 	}
 	return filepath.Join(t.TempDir(), "store.db")
+}
+
+// arguments returns those of the store subdirective. A busy machine must not put
+// a node out of touch in tests that are about something else.
+func (s Store) arguments(location string) string {
+	if s == Postgres {
+		return fmt.Sprintf("postgres %q {\nmax_staleness 2m\n}", location)
+	}
+	return fmt.Sprintf("bolt %q", location)
 }
 
 var postgres struct {
