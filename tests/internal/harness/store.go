@@ -37,11 +37,14 @@ func (s Store) create(t testing.TB) string {
 	return filepath.Join(t.TempDir(), "store.db")
 }
 
+// PatientConnect ends a DSN, and lets a login take as long as a busy machine needs.
+const PatientConnect = "&connect_timeout=30"
+
 // arguments returns those of the store subdirective. A busy machine must not put
 // a node out of touch in tests that are about something else.
 func (s Store) arguments(location string) string {
 	if s == Postgres {
-		return fmt.Sprintf("postgres %q {\nmax_staleness 2m\n}", location)
+		return fmt.Sprintf("postgres %q {\nmax_staleness 2m\n}", location+PatientConnect)
 	}
 	return fmt.Sprintf("bolt %q", location)
 }
