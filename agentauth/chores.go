@@ -98,9 +98,3 @@ func sleep(ctx context.Context, d time.Duration) bool {
 		return true
 	}
 }
-
-func every(ctx context.Context, d time.Duration, do func()) {
-	for sleep(ctx, d) {
-		do()
-	}
-}

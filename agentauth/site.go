@@ -75,7 +75,11 @@ func (s *Site) join(run *running) {
 	s.active, s.newest = append(s.active, run), run
 	s.mu.Unlock()
 	s.begin.Do(func() {
-		s.loops.Go(func() { every(s.ctx, edge.WatchInterval, func() { s.memory.Watch(s.ctx, s.currentEdge) }) })
+		s.loops.Go(func() {
+			for sleep(s.ctx, edge.WatchInterval) {
+				s.memory.Watch(s.ctx, s.currentEdge)
+			}
+		})
 		if shared, ok := s.store.(storage.Shared); ok {
 			s.follow(freshness.NewFollower(shared, s.publicURL, s.tracker))
 		}

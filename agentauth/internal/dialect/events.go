@@ -41,9 +41,9 @@ func (s *server) notify(c *call) error {
 func writeEventError(w http.ResponseWriter, f *failure) {
 	code := f.code
 	switch {
-	case code == "invalid_signature":
+	case code == tokens.CodeInvalidSignature:
 		code = "invalid_key"
-	case f.status == http.StatusBadRequest && code != "invalid_issuer" && code != "invalid_audience":
+	case f.status == http.StatusBadRequest && code != tokens.CodeInvalidIssuer && code != tokens.CodeInvalidAudience:
 		code = invalidRequest.code
 	}
 	wire.WriteJSON(w, f.status, struct {
