@@ -6,9 +6,8 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/discovery"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
 )
 
 const typeJSON = "application/json"
@@ -16,23 +15,23 @@ const typeJSON = "application/json"
 // documentRoutes returns the handlers of what anyone may read, by path.
 func documentRoutes(desk *front.Desk, documents *discovery.Documents) map[string]http.Handler {
 	readOnly := func(serve http.HandlerFunc) http.Handler {
-		return wire.Endpoint(serve, http.MethodGet, http.MethodHead)
+		return protocol.Endpoint(serve, http.MethodGet, http.MethodHead)
 	}
 	return map[string]http.Handler{
-		route.AuthMD: readOnly(func(w http.ResponseWriter, _ *http.Request) {
+		protocol.AuthMD: readOnly(func(w http.ResponseWriter, _ *http.Request) {
 			writeDocument(w, "text/markdown; charset=utf-8", documents.AuthMD())
 		}),
-		route.AuthorizationServer: readOnly(func(w http.ResponseWriter, _ *http.Request) {
+		protocol.AuthorizationServer: readOnly(func(w http.ResponseWriter, _ *http.Request) {
 			writeDocument(w, typeJSON, documents.AuthorizationServer())
 		}),
-		route.ProtectedResource: readOnly(func(w http.ResponseWriter, r *http.Request) {
-			if body, ok := documents.ProtectedResource(strings.TrimPrefix(r.URL.Path, route.ProtectedResource)); ok {
+		protocol.ProtectedResource: readOnly(func(w http.ResponseWriter, r *http.Request) {
+			if body, ok := documents.ProtectedResource(strings.TrimPrefix(r.URL.Path, protocol.ProtectedResource)); ok {
 				writeDocument(w, typeJSON, body)
 				return
 			}
-			wire.WriteProblem(w, http.StatusNotFound, "not_found", "There is no such resource; read "+route.ProtectedResource+" itself.")
+			protocol.WriteProblem(w, http.StatusNotFound, "not_found", "There is no such resource; read "+protocol.ProtectedResource+" itself.")
 		}),
-		route.JWKS: readOnly(func(w http.ResponseWriter, r *http.Request) { serveKeys(desk, w, r) }),
+		protocol.JWKS: readOnly(func(w http.ResponseWriter, r *http.Request) { serveKeys(desk, w, r) }),
 	}
 }
 
@@ -43,7 +42,7 @@ func serveKeys(desk *front.Desk, w http.ResponseWriter, r *http.Request) {
 		body, err = tokens.PublicKeySet(keys)
 	}
 	if err != nil {
-		wire.WriteUnavailable(w, desk.Outage(err))
+		protocol.WriteUnavailable(w, desk.Outage(err))
 		return
 	}
 	writeDocument(w, typeJSON, body)

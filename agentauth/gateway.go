@@ -28,7 +28,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/internal/adminapi"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
@@ -144,7 +144,7 @@ func (g *Gateway) Serve(w http.ResponseWriter, r *http.Request, original *url.UR
 	run := g.running.Load()
 	if run == nil {
 		if run = g.awaitStart(r.Context()); run == nil {
-			wire.WriteUnavailable(w, front.OutageMessage(storage.ErrClosed))
+			protocol.WriteUnavailable(w, front.OutageMessage(storage.ErrClosed))
 			return nil
 		}
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/edge"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/freshness"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/limiter"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -32,8 +32,8 @@ type Site struct {
 	tracker      *freshness.Tracker
 	memory       *edge.Memory
 	providerKeys *tokens.KeyCache
-	failures     *limiter.Limiter
-	polls        *limiter.Limiter
+	failures     *front.Limiter
+	polls        *front.Limiter
 	metrics      *metrics.Site
 
 	begin sync.Once
@@ -53,7 +53,7 @@ func NewSite(publicURL string, store storage.Store, log *slog.Logger) *Site {
 	tracker := freshness.NewTracker()
 	s := &Site{
 		publicURL: publicURL, store: store, log: log, tracker: tracker, memory: edge.NewMemory(tracker),
-		providerKeys: tokens.NewKeyCache(), failures: limiter.New(), polls: limiter.New(), metrics: metrics.For(publicURL),
+		providerKeys: tokens.NewKeyCache(), failures: front.NewLimiter(), polls: front.NewLimiter(), metrics: metrics.For(publicURL),
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	return s

@@ -19,7 +19,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/pages"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/signin"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -93,8 +93,8 @@ func (run *running) route(u *url.URL) http.Handler {
 		return nil
 	}
 	handler := run.routes[u.Path]
-	if handler == nil && strings.HasPrefix(u.Path, route.ProtectedResource+"/") {
-		return run.routes[route.ProtectedResource]
+	if handler == nil && strings.HasPrefix(u.Path, protocol.ProtectedResource+"/") {
+		return run.routes[protocol.ProtectedResource]
 	}
 	return handler
 }

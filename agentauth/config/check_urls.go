@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/loopback"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
 // Where a URL takes the value of each use.
@@ -70,7 +70,7 @@ func checkLink(text string) error {
 // checkSecureURL accepts a URL that nobody on the way can tamper with.
 func checkSecureURL(text string) error {
 	u, err := parseWebURL(text)
-	if err == nil && !loopback.OrTLS(u) {
+	if err == nil && !outbound.IsSecure(u) {
 		return errors.New("http:// is only allowed on loopback, since anyone on the way could read or forge tokens; use https://")
 	}
 	return err

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 const (
@@ -16,8 +16,8 @@ const (
 
 // The paths at and below which the gateway answers itself, besides oauth_path.
 var ownPaths = []string{
-	route.ProtectedResource, route.AuthorizationServer, route.AuthMD, route.JWKS,
-	route.Auth, route.Identity, route.Events, route.Connections,
+	protocol.ProtectedResource, protocol.AuthorizationServer, protocol.AuthMD, protocol.JWKS,
+	protocol.Auth, protocol.Identity, protocol.Events, protocol.Connections,
 }
 
 // Validate returns the first mistake in c and its rules, as an [*Error]. It
@@ -68,7 +68,7 @@ func (c *Config) checkResource(path string) error {
 	if path == "/" {
 		return errors.New("public_url itself is always a resource; remove this")
 	}
-	oauthPaths := []string{c.OAuthPath + route.Token, c.OAuthPath + route.Revoke, c.OAuthPath + route.Authorize}
+	oauthPaths := []string{c.OAuthPath + protocol.Token, c.OAuthPath + protocol.Revoke, c.OAuthPath + protocol.Authorize}
 	return checkFreePath(path, append(oauthPaths, ownPaths...))
 }
 

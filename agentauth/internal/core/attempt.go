@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -131,12 +131,12 @@ func (t *txn) until(end storage.Instant) time.Duration {
 
 // pageURL mints a token for the page of claim's attempt.
 func (t *txn) pageURL(reg *storage.Registration, claim *storage.Claim, kind storage.Kind, showsCode bool) string {
-	page := route.IdentityView
+	page := protocol.IdentityView
 	if claim.Channel == storage.ByMail {
-		page = route.AuthView
+		page = protocol.AuthView
 	}
 	token := t.mintTicket(reg, storage.Secret{Kind: kind, AttemptID: claim.Attempt.ID, ShowsCode: showsCode})
-	return route.Link(t.cfg.PublicURL, page, token)
+	return protocol.Link(t.cfg.PublicURL, page, token)
 }
 
 // linkMail mints a link that proves the attempt's address, and writes its mail.

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -25,7 +25,7 @@ func (c *Core) MailLogin(ctx context.Context, caller Caller, email string) error
 	if err != nil {
 		return err
 	}
-	link := route.Link(c.cfg.PublicURL, route.Connections, token)
+	link := protocol.Link(c.cfg.PublicURL, protocol.Connections, token)
 	return c.send(ctx, caller, forLogin, &mail.Message{To: email, Link: link, ExpiresIn: lifetime})
 }
 

@@ -6,8 +6,7 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -20,7 +19,7 @@ func (s *server) authKit() []endpoint {
 		return nil
 	}
 	return []endpoint{{
-		path: route.IdentityComplete, dialect: config.DialectAuthKit, serve: withJSON(s.authKitComplete),
+		path: protocol.IdentityComplete, dialect: config.DialectAuthKit, serve: withJSON(s.authKitComplete),
 		errors: errorTable{
 			core.NoCode:         {http.StatusConflict, "claim_not_confirmed"},
 			core.WrongCode:      {http.StatusUnauthorized, "invalid_user_code"},
@@ -76,8 +75,8 @@ func (s *server) addAuthKit(answer *identityAnswer, out core.Outcome) {
 		answer.Scopes.byPhase.PreClaim = out.Assertion.Scopes
 	}
 	answer.Claim.authKitClaim = &authKitClaim{
-		Token: out.Claim.Token, ExpiresAt: wire.Time(out.Claim.ExpiresAt),
-		URL: s.Config.PublicURL + route.IdentityClaim, Attempt: newAuthKitAttempt(out.Attempt),
+		Token: out.Claim.Token, ExpiresAt: protocol.Time(out.Claim.ExpiresAt),
+		URL: s.Config.PublicURL + protocol.IdentityClaim, Attempt: newAuthKitAttempt(out.Attempt),
 	}
 }
 
@@ -85,9 +84,9 @@ func newAuthKitIdentity(out core.Outcome) *authKitIdentity {
 	if out.Assertion == nil {
 		return nil
 	}
-	identity := &authKitIdentity{Assertion: out.Assertion.Token, ExpiresAt: wire.Time(out.Assertion.ExpiresAt)}
+	identity := &authKitIdentity{Assertion: out.Assertion.Token, ExpiresAt: protocol.Time(out.Assertion.ExpiresAt)}
 	if refresh := out.RefreshToken; refresh != nil {
-		identity.RefreshToken = &authKitRefreshToken{refresh.Token, wire.Time(refresh.ExpiresAt)}
+		identity.RefreshToken = &authKitRefreshToken{refresh.Token, protocol.Time(refresh.ExpiresAt)}
 	}
 	return identity
 }
@@ -96,7 +95,7 @@ func newAuthKitAttempt(attempt *core.Attempt) *authKitAttempt {
 	if attempt == nil {
 		return nil
 	}
-	return &authKitAttempt{attempt.ReadingURL, wire.Time(attempt.ExpiresAt)}
+	return &authKitAttempt{attempt.ReadingURL, protocol.Time(attempt.ExpiresAt)}
 }
 
 func (s *server) authKitComplete(c *call, req *request) error {

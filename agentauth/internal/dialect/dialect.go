@@ -11,15 +11,14 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/limiter"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
 )
 
 type server struct {
 	*front.Desk
 	verifier *tokens.Verifier
-	polls    *limiter.Limiter
+	polls    *front.Limiter
 }
 
 // endpoint answers POSTs to one path.
@@ -45,12 +44,12 @@ type call struct {
 }
 
 // Routes returns the handlers of the dialects that are on, by path.
-func Routes(desk *front.Desk, verifier *tokens.Verifier, polls *limiter.Limiter) map[string]http.Handler {
+func Routes(desk *front.Desk, verifier *tokens.Verifier, polls *front.Limiter) map[string]http.Handler {
 	s := &server{desk, verifier, polls}
 	routes := map[string]http.Handler{}
 	for _, endpoints := range []func() []endpoint{s.v01, s.identity, s.authKit, s.oauth, s.events} {
 		for _, e := range endpoints() {
-			routes[e.path] = wire.Endpoint(func(w http.ResponseWriter, r *http.Request) { s.serve(e, w, r) }, http.MethodPost)
+			routes[e.path] = protocol.Endpoint(func(w http.ResponseWriter, r *http.Request) { s.serve(e, w, r) }, http.MethodPost)
 		}
 	}
 	s.addAuthorize(routes)
@@ -79,7 +78,7 @@ func (s *server) serve(e endpoint, w http.ResponseWriter, r *http.Request) {
 	if f.limit != "" {
 		s.Metrics.Limited(f.limit)
 	}
-	wire.SetRetryAfter(w, f.retryAfter)
+	protocol.SetRetryAfter(w, f.retryAfter)
 	if e.writeError != nil {
 		e.writeError(w, f)
 	} else {
@@ -96,6 +95,6 @@ func (s *server) startWithIDJAG(c *call, assertion, client string, start core.Id
 }
 
 func ok[T any](c *call, body T) error {
-	wire.WriteJSON(c.w, http.StatusOK, body)
+	protocol.WriteJSON(c.w, http.StatusOK, body)
 	return nil
 }

@@ -5,9 +5,8 @@ import (
 	"net/http"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
 )
 
 // events receives providers' Security Event Tokens, as RFC 8935 has it.
@@ -15,7 +14,7 @@ func (s *server) events() []endpoint {
 	if !s.Config.HasTokenEndpoint() {
 		return nil
 	}
-	return []endpoint{{path: route.Events, serve: s.notify, vouched: true, writeError: writeEventError}}
+	return []endpoint{{path: protocol.Events, serve: s.notify, vouched: true, writeError: writeEventError}}
 }
 
 func (s *server) notify(c *call) error {
@@ -46,9 +45,9 @@ func writeEventError(w http.ResponseWriter, f *failure) {
 	case f.status == http.StatusBadRequest && code != tokens.CodeInvalidIssuer && code != tokens.CodeInvalidAudience:
 		code = invalidRequest.code
 	}
-	wire.WriteJSON(w, f.status, struct {
+	protocol.WriteJSON(w, f.status, struct {
 		Err         string `json:"err"`
 		Description string `json:"description"`
-		wire.Problem
-	}{code, f.message, wire.NewProblem(code, f.message)})
+		protocol.Problem
+	}{code, f.message, protocol.NewProblem(code, f.message)})
 }

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
 )
 
 // errorCode is a status and the code in its body.
@@ -83,8 +83,8 @@ func (s *server) translate(err error, table errorTable) *failure {
 	}
 	refusal, ok := errors.AsType[*core.Refusal](err)
 	if !ok {
-		unavailable := errorCode{http.StatusServiceUnavailable, wire.CodeUnavailable}
-		return &failure{errorCode: unavailable, message: s.Outage(err), retryAfter: wire.OutageWait}
+		unavailable := errorCode{http.StatusServiceUnavailable, protocol.CodeUnavailable}
+		return &failure{errorCode: unavailable, message: s.Outage(err), retryAfter: protocol.OutageWait}
 	}
 	code, found := table[refusal.Reason]
 	if !found {
@@ -113,10 +113,10 @@ func (f *failure) counts() bool {
 
 func (f *failure) write(w http.ResponseWriter) {
 	f.challenge(w)
-	wire.WriteJSON(w, f.status, struct {
-		wire.Problem
+	protocol.WriteJSON(w, f.status, struct {
+		protocol.Problem
 		MaxAge int `json:"max_age,omitempty"`
-	}{wire.NewProblem(f.code, f.message), wire.Seconds(f.maxAge)})
+	}{protocol.NewProblem(f.code, f.message), protocol.Seconds(f.maxAge)})
 }
 
 // challenge is set only here, from the answer that is really sent: a 429 that
@@ -126,7 +126,7 @@ func (f *failure) challenge(w http.ResponseWriter) {
 	case f.errorCode == invalidClient:
 		w.Header().Set("WWW-Authenticate", `Basic realm="token endpoint"`)
 	case f.errorCode == loginRequired && f.maxAge > 0:
-		w.Header().Set("WWW-Authenticate", fmt.Sprintf(`AgentAuth error=%q, max_age="%d"`, f.code, wire.Seconds(f.maxAge)))
+		w.Header().Set("WWW-Authenticate", fmt.Sprintf(`AgentAuth error=%q, max_age="%d"`, f.code, protocol.Seconds(f.maxAge)))
 	case f.errorCode == loginRequired, f.errorCode == interactionRequired:
 		w.Header().Set("WWW-Authenticate", fmt.Sprintf("AgentAuth error=%q", f.code))
 	}

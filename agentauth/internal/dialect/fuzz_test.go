@@ -15,10 +15,9 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/coretest"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/limiter"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
 )
 
 // FuzzRequest holds that any body, at any endpoint, gets JSON and no 5xx, and
@@ -30,9 +29,9 @@ func FuzzRequest(f *testing.F) {
 	})
 	log := slog.New(slog.DiscardHandler)
 	routes := Routes(&front.Desk{
-		Config: site.Config, Core: site.Core, Failures: limiter.New(), Metrics: metrics.For("test"), Log: log,
+		Config: site.Config, Core: site.Core, Failures: front.NewLimiter(), Metrics: metrics.For("test"), Log: log,
 		ClientIP: func(*http.Request) string { return "" },
-	}, tokens.NewVerifier(site.Config, tokens.NewKeyCache(), time.Now, log), limiter.New())
+	}, tokens.NewVerifier(site.Config, tokens.NewKeyCache(), time.Now, log), front.NewLimiter())
 	paths := slices.Sorted(maps.Keys(routes))
 	for i := range paths {
 		for _, body := range []string{
@@ -40,8 +39,8 @@ func FuzzRequest(f *testing.F) {
 			`{"type":"service_auth","login_hint":" Ada@example.com","claim_token":"clm_x"}`,
 			`{"type":"identity_assertion","assertion_type":"verified_email","assertion":"a@b@c"}`,
 			`{"type":"refresh","refresh_token":"agr_x","claim_attempt_token":"x","otp":7,"user_code":[]}`,
-			"grant_type=" + wire.GrantJWTBearer + "&assertion=e30.eyJpc3MiOiJ4In0.&client_id=client&client_secret=secret&token=x",
-			"grant_type=" + wire.GrantClaim + "&claim_token=clm_x&logout_token=e30.e30.",
+			"grant_type=" + protocol.GrantJWTBearer + "&assertion=e30.eyJpc3MiOiJ4In0.&client_id=client&client_secret=secret&token=x",
+			"grant_type=" + protocol.GrantClaim + "&claim_token=clm_x&logout_token=e30.e30.",
 		} {
 			f.Add(uint8(i), body)
 		}
@@ -50,7 +49,7 @@ func FuzzRequest(f *testing.F) {
 		site.Events, site.Mails = nil, nil
 		path, w := paths[int(endpoint)%len(paths)], httptest.NewRecorder()
 		routes[path].ServeHTTP(w, httptest.NewRequest(http.MethodPost, path, strings.NewReader(body)))
-		var problem wire.Problem
+		var problem protocol.Problem
 		if err := json.Unmarshal(w.Body.Bytes(), &problem); err != nil || w.Code >= http.StatusInternalServerError {
 			t.Fatalf("%s answered %d %s", path, w.Code, w.Body)
 		}

@@ -8,8 +8,7 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -35,17 +34,17 @@ func (s *server) identity() []endpoint {
 		dialect = config.DialectAuthKit
 	}
 	return []endpoint{
-		{path: route.Identity, dialect: dialect, serve: withJSON(s.identityRegister), vouched: true, errors: errorTable{
+		{path: protocol.Identity, dialect: dialect, serve: withJSON(s.identityRegister), vouched: true, errors: errorTable{
 			core.InvalidEmail: {http.StatusBadRequest, "invalid_login_hint"},
 			core.EmailOff:     {http.StatusBadRequest, "service_auth_not_enabled"},
 			core.DeadToken:    {http.StatusBadRequest, "invalid_refresh_token"},
 		}},
-		{path: route.IdentityClaim, dialect: dialect, serve: withJSON(s.identityClaim)},
+		{path: protocol.IdentityClaim, dialect: dialect, serve: withJSON(s.identityClaim)},
 	}
 }
 
 type identityAnswer struct {
-	*wire.Problem
+	*protocol.Problem
 	*v06Registration
 	*authKitRegistration
 	// The two members that both dialects write to.
@@ -95,9 +94,9 @@ func (s *server) identityRegister(c *call, req *request) error {
 		return ok(c, answer)
 	}
 	stepUp := fail(interactionRequired, "The account's owner must approve this agent; send them to the claim's verification_uri.")
-	answer.Problem = new(wire.NewProblem(stepUp.code, stepUp.message))
+	answer.Problem = new(protocol.NewProblem(stepUp.code, stepUp.message))
 	stepUp.challenge(c.w)
-	wire.WriteJSON(c.w, stepUp.status, answer)
+	protocol.WriteJSON(c.w, stepUp.status, answer)
 	return nil
 }
 
@@ -109,8 +108,8 @@ func (s *server) identityStart(c *call, req *request) (core.Outcome, error) {
 	case typeServiceAuth:
 		return s.Core.StartByEmail(c.ctx, c.caller, start, req.LoginHint)
 	case typeAssertion:
-		if req.AssertionType != wire.AssertionTypeIDJAG {
-			return core.Outcome{}, fail(invalidRequest, "The assertion_type must be %q; to name an address, use the type %q.", wire.AssertionTypeIDJAG, typeServiceAuth)
+		if req.AssertionType != protocol.AssertionTypeIDJAG {
+			return core.Outcome{}, fail(invalidRequest, "The assertion_type must be %q; to name an address, use the type %q.", protocol.AssertionTypeIDJAG, typeServiceAuth)
 		}
 		if err := need("assertion", &req.Assertion); err != nil {
 			return core.Outcome{}, err

@@ -9,9 +9,8 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -70,8 +69,8 @@ func (s *server) addAuthorize(routes map[string]http.Handler) {
 	if !s.Config.Speaks(config.DialectIDJAG) {
 		return
 	}
-	routes[s.Config.OAuthPath+route.Authorize] = wire.Endpoint(func(w http.ResponseWriter, _ *http.Request) {
-		wire.WriteProblem(w, http.StatusBadRequest, "unsupported_response_type",
-			"This service has no authorization code flow; see "+s.Config.PublicURL+route.AuthMD+" for how to get a token.")
+	routes[s.Config.OAuthPath+protocol.Authorize] = protocol.Endpoint(func(w http.ResponseWriter, _ *http.Request) {
+		protocol.WriteProblem(w, http.StatusBadRequest, "unsupported_response_type",
+			"This service has no authorization code flow; see "+s.Config.PublicURL+protocol.AuthMD+" for how to get a token.")
 	}, http.MethodGet, http.MethodHead, http.MethodPost)
 }

@@ -6,9 +6,8 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
 )
 
 var invalidGrant = errorCode{http.StatusBadRequest, "invalid_grant"}
@@ -19,13 +18,13 @@ func (s *server) oauth() []endpoint {
 		return nil
 	}
 	return []endpoint{
-		{path: s.Config.OAuthPath + route.Token, serve: withForm(s.token), vouched: true, errors: errorTable{
+		{path: s.Config.OAuthPath + protocol.Token, serve: withForm(s.token), vouched: true, errors: errorTable{
 			core.DeadToken:      invalidGrant,
 			core.Replayed:       invalidGrant,
 			core.SubjectRevoked: invalidGrant,
 			core.LoginRequired:  invalidGrant,
 		}},
-		{path: s.Config.OAuthPath + route.Revoke, serve: withForm(s.revoke), vouched: true},
+		{path: s.Config.OAuthPath + protocol.Revoke, serve: withForm(s.revoke), vouched: true},
 	}
 }
 
@@ -33,10 +32,10 @@ func (s *server) token(c *call, f *form) error {
 	if err := need("grant_type", &f.GrantType); err != nil {
 		return err
 	}
-	if f.GrantType == wire.GrantJWTBearer {
+	if f.GrantType == protocol.GrantJWTBearer {
 		return s.bearerGrant(c, f)
 	}
-	if f.GrantType != wire.GrantClaim || !s.Config.Speaks(config.DialectV06) {
+	if f.GrantType != protocol.GrantClaim || !s.Config.Speaks(config.DialectV06) {
 		return fail(errorCode{http.StatusBadRequest, "unsupported_grant_type"}, "This grant_type is not supported; use one from grant_types_supported in the metadata.")
 	}
 	if err := s.Throttle(c.caller); err != nil {
@@ -97,7 +96,7 @@ func writeToken(c *call, out core.Outcome) error {
 		*v06Assertion
 	}{
 		// OAuth clients read an expires_in of 0 as never.
-		token.Token, "Bearer", max(1, wire.Seconds(token.ExpiresAt.Sub(token.IssuedAt))),
+		token.Token, "Bearer", max(1, protocol.Seconds(token.ExpiresAt.Sub(token.IssuedAt))),
 		strings.Join(token.Scopes, " "), newV06Assertion(out.Assertion),
 	})
 }

@@ -8,8 +8,7 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -21,19 +20,19 @@ func (s *server) v01() []endpoint {
 		return nil
 	}
 	return []endpoint{
-		{path: route.Auth, dialect: dialect, serve: withJSON(s.v01Register), vouched: true},
-		{path: route.AuthClaim, dialect: dialect, serve: withJSON(s.v01Claim)},
-		{path: route.AuthComplete, dialect: dialect, serve: withJSON(s.v01Complete), errors: errorTable{
+		{path: protocol.Auth, dialect: dialect, serve: withJSON(s.v01Register), vouched: true},
+		{path: protocol.AuthClaim, dialect: dialect, serve: withJSON(s.v01Claim)},
+		{path: protocol.AuthComplete, dialect: dialect, serve: withJSON(s.v01Complete), errors: errorTable{
 			core.WrongCode:      {http.StatusUnauthorized, "otp_invalid"},
 			core.NoCode:         {http.StatusBadRequest, "otp_not_generated"},
 			core.CodeExpired:    {http.StatusGone, "otp_expired"},
 			core.AlreadyClaimed: {http.StatusConflict, "previously_claimed"},
 		}},
-		{path: route.AuthChallenge, dialect: dialect, serve: withJSON(s.v01Challenge), errors: errorTable{
+		{path: protocol.AuthChallenge, dialect: dialect, serve: withJSON(s.v01Challenge), errors: errorTable{
 			core.Superseded:     {http.StatusGone, "claim_superseded"},
 			core.AlreadyClaimed: {http.StatusConflict, "claim_completed"},
 		}},
-		{path: route.AuthRevoke, dialect: dialect, serve: s.v01Revoke, vouched: true},
+		{path: protocol.AuthRevoke, dialect: dialect, serve: s.v01Revoke, vouched: true},
 	}
 }
 
@@ -58,7 +57,7 @@ func newV01Credential(credential *core.Credential) *v01Credential {
 	}
 	members := &v01Credential{Type: credential.Kind, Token: credential.Token, Scopes: credential.Scopes}
 	if !credential.ExpiresAt.IsZero() {
-		members.Expires = new(wire.Time(credential.ExpiresAt))
+		members.Expires = new(protocol.Time(credential.ExpiresAt))
 	}
 	return members
 }
@@ -75,7 +74,7 @@ func (s *server) newClaimOffer(offer *core.ClaimOffer, path string) *claimOffer 
 	if offer == nil {
 		return nil
 	}
-	return &claimOffer{s.Config.PublicURL + path, offer.Token, wire.Time(offer.ExpiresAt), offer.Scopes}
+	return &claimOffer{s.Config.PublicURL + path, offer.Token, protocol.Time(offer.ExpiresAt), offer.Scopes}
 }
 
 type attemptStarted struct {
@@ -86,7 +85,7 @@ type attemptStarted struct {
 }
 
 func newAttemptStarted(out core.Outcome) attemptStarted {
-	return attemptStarted{out.RegistrationID, out.Attempt.ID, "initiated", wire.Time(out.Attempt.ExpiresAt)}
+	return attemptStarted{out.RegistrationID, out.Attempt.ID, "initiated", protocol.Time(out.Attempt.ExpiresAt)}
 }
 
 func (s *server) v01Register(c *call, req *request) error {
@@ -96,7 +95,7 @@ func (s *server) v01Register(c *call, req *request) error {
 	}
 	return ok(c, v01Answer{
 		RegistrationID: out.RegistrationID, RegistrationType: out.Type,
-		v01Credential: newV01Credential(out.Bearer), claimOffer: s.newClaimOffer(out.Claim, route.AuthClaim),
+		v01Credential: newV01Credential(out.Bearer), claimOffer: s.newClaimOffer(out.Claim, protocol.AuthClaim),
 	})
 }
 
@@ -122,21 +121,21 @@ func (s *server) v01Start(c *call, req *request) (out core.Outcome, err error) {
 		return out, err
 	}
 	switch req.AssertionType {
-	case wire.AssertionTypeIDJAG:
+	case protocol.AssertionTypeIDJAG:
 		start.Type, start.Channel = "agent-provider", "" // this dialect has no step-up
 		out, err = s.startWithIDJAG(c, req.Assertion, "", core.IdentityStart{Start: start})
 		if core.ReasonOf(err) == core.ApprovalRequired {
-			err = blameless(interactionRequired, "The account's owner must approve this agent first; send this ID-JAG to "+s.Config.PublicURL+route.Identity+" to ask them.")
+			err = blameless(interactionRequired, "The account's owner must approve this agent first; send this ID-JAG to "+s.Config.PublicURL+protocol.Identity+" to ask them.")
 		}
 		return out, err
-	case wire.AssertionTypeEmail:
+	case protocol.AssertionTypeEmail:
 		if err := s.Throttle(c.caller); err != nil {
 			return out, err
 		}
 		start.Type = "email-verification"
 		return s.Core.StartByEmail(c.ctx, c.caller, start, req.Assertion)
 	}
-	return out, fail(invalidRequest, "The assertion_type is missing or unknown; send %q or %q.", wire.AssertionTypeIDJAG, wire.AssertionTypeEmail)
+	return out, fail(invalidRequest, "The assertion_type is missing or unknown; send %q or %q.", protocol.AssertionTypeIDJAG, protocol.AssertionTypeEmail)
 }
 
 // credentialType returns the kind asked for. The first supported one is the default.
@@ -190,7 +189,7 @@ func (s *server) v01Challenge(c *call, req *request) error {
 		Type      string `json:"type"`
 		Challenge string `json:"challenge"`
 		ExpiresAt string `json:"expires_at"`
-	}{"otp", shown.Code, wire.Time(shown.ExpiresAt)})
+	}{"otp", shown.Code, protocol.Time(shown.ExpiresAt)})
 }
 
 func (s *server) v01Revoke(c *call) error {

@@ -7,8 +7,7 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -48,7 +47,7 @@ type v06AttemptStarted struct {
 func (s *server) addV06(answer *identityAnswer, out core.Outcome) {
 	answer.v06Registration = &v06Registration{
 		RegistrationID: out.RegistrationID, RegistrationType: out.Type,
-		v06Assertion: newV06Assertion(out.Assertion), claimOffer: s.newClaimOffer(out.Claim, route.IdentityClaim),
+		v06Assertion: newV06Assertion(out.Assertion), claimOffer: s.newClaimOffer(out.Claim, protocol.IdentityClaim),
 	}
 	switch {
 	case out.Attempt != nil:
@@ -64,11 +63,11 @@ func newV06Assertion(assertion *core.Credential) *v06Assertion {
 	if assertion == nil {
 		return nil
 	}
-	return &v06Assertion{assertion.Token, wire.Time(assertion.ExpiresAt)}
+	return &v06Assertion{assertion.Token, protocol.Time(assertion.ExpiresAt)}
 }
 
 func newV06Ceremony(attempt *core.Attempt) *v06Ceremony {
-	return &v06Ceremony{attempt.TypedCode, attempt.TypingURL, wire.Seconds(attempt.Lifetime), wire.Seconds(pollInterval)}
+	return &v06Ceremony{attempt.TypedCode, attempt.TypingURL, protocol.Seconds(attempt.Lifetime), protocol.Seconds(pollInterval)}
 }
 
 var expiredToken = errorCode{http.StatusBadRequest, "expired_token"}

@@ -13,7 +13,6 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/jsonpath"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
@@ -110,14 +109,14 @@ func (e *endpoint) account(email string, body []byte) (*Account, error) {
 		return newAccount(attributes), nil
 	}
 	// Also without fields: a login page that answers 200 would admit everyone.
-	document, err := jsonpath.Parse(body)
+	document, err := outbound.ParseJSON(body)
 	if err != nil {
 		return nil, fmt.Errorf("the answer is %w; check the URL and its headers", err)
 	}
 	namesAddress := slices.ContainsFunc(e.fields, func(f config.Field) bool { return f.Attribute == emailAttribute })
 	for _, field := range e.fields {
 		value, err := document.Text(field.Path)
-		missing := errors.Is(err, jsonpath.ErrMissing)
+		missing := errors.Is(err, outbound.ErrMissing)
 		switch {
 		case err != nil && !missing:
 			return nil, fmt.Errorf("field %s: %s is %w; extend the path", field.Attribute, field.Path, err)

@@ -10,8 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 const maxAppendixBytes = 1 << 20
@@ -21,9 +20,9 @@ var templateFiles embed.FS
 
 var templates = template.Must(template.New("auth.md.tmpl").Funcs(template.FuncMap{
 	"plain": plain, "code": code, "codeList": codeList, "url": safeURL, "jsonList": jsonList, "jsonScope": jsonScope,
-	"idJAGType":      func() string { return wire.AssertionTypeIDJAG },
-	"jwtBearerGrant": func() string { return wire.GrantJWTBearer },
-	"claimGrant":     func() string { return wire.GrantClaim },
+	"idJAGType":      func() string { return protocol.AssertionTypeIDJAG },
+	"jwtBearerGrant": func() string { return protocol.GrantJWTBearer },
+	"claimGrant":     func() string { return protocol.GrantClaim },
 }).ParseFS(templateFiles, "templates/*.md.tmpl"))
 
 // blankLines lets the templates be spaced for their reader.
@@ -86,19 +85,19 @@ func urlsOf(cfg *config.Config) urls {
 	at := func(path string) string { return safeURL(cfg.PublicURL + path) }
 	return urls{
 		Origin:              at(""),
-		ProtectedResource:   at(route.ProtectedResource),
-		AuthorizationServer: at(route.AuthorizationServer),
-		Connections:         at(route.Connections),
-		Auth:                at(route.Auth),
-		AuthClaim:           at(route.AuthClaim),
-		AuthComplete:        at(route.AuthComplete),
-		AuthRevoke:          at(route.AuthRevoke),
-		Identity:            at(route.Identity),
-		IdentityClaim:       at(route.IdentityClaim),
-		IdentityComplete:    at(route.IdentityComplete),
-		Events:              at(route.Events),
-		Token:               at(cfg.OAuthPath + route.Token),
-		Revoke:              at(cfg.OAuthPath + route.Revoke),
+		ProtectedResource:   at(protocol.ProtectedResource),
+		AuthorizationServer: at(protocol.AuthorizationServer),
+		Connections:         at(protocol.Connections),
+		Auth:                at(protocol.Auth),
+		AuthClaim:           at(protocol.AuthClaim),
+		AuthComplete:        at(protocol.AuthComplete),
+		AuthRevoke:          at(protocol.AuthRevoke),
+		Identity:            at(protocol.Identity),
+		IdentityClaim:       at(protocol.IdentityClaim),
+		IdentityComplete:    at(protocol.IdentityComplete),
+		Events:              at(protocol.Events),
+		Token:               at(cfg.OAuthPath + protocol.Token),
+		Revoke:              at(cfg.OAuthPath + protocol.Revoke),
 	}
 }
 

@@ -14,7 +14,7 @@ import (
 	"github.com/yuin/goldmark/text"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 var (
@@ -49,18 +49,18 @@ func TestAuthMDNamesOnlyEndpointsThatExist(t *testing.T) {
 		v01, provider := cfg.Speaks(config.DialectV01), len(cfg.Providers) > 0
 		v01 = v01 && (cfg.Anonymous != nil || provider || cfg.Mail != nil) // its email start needs mail
 		for text, want := range map[string]bool{
-			origin + route.Auth:                  v01,
-			origin + route.AuthComplete:          v01 && cfg.Mail != nil && (cfg.VerifiedEmail || cfg.Anonymous != nil),
-			origin + route.AuthRevoke:            v01 && provider,
-			origin + route.Identity:              cfg.SpeaksIdentity(),
-			origin + route.IdentityComplete:      cfg.Speaks(config.DialectAuthKit) && cfg.CanSignIn(),
-			origin + route.Events:                provider && cfg.HasTokenEndpoint(),
-			origin + cfg.OAuthPath + route.Token: cfg.HasTokenEndpoint(),
-			"/oauth2":                            cfg.HasTokenEndpoint() && cfg.OAuthPath == "/oauth2",
-			"### With an ID-JAG":                 provider,
-			"### With an email address":          cfg.VerifiedEmail,
-			"### Anonymously":                    cfg.Anonymous != nil,
-			"the-clients-secret":                 false,
+			origin + protocol.Auth:                  v01,
+			origin + protocol.AuthComplete:          v01 && cfg.Mail != nil && (cfg.VerifiedEmail || cfg.Anonymous != nil),
+			origin + protocol.AuthRevoke:            v01 && provider,
+			origin + protocol.Identity:              cfg.SpeaksIdentity(),
+			origin + protocol.IdentityComplete:      cfg.Speaks(config.DialectAuthKit) && cfg.CanSignIn(),
+			origin + protocol.Events:                provider && cfg.HasTokenEndpoint(),
+			origin + cfg.OAuthPath + protocol.Token: cfg.HasTokenEndpoint(),
+			"/oauth2":                               cfg.HasTokenEndpoint() && cfg.OAuthPath == "/oauth2",
+			"### With an ID-JAG":                    provider,
+			"### With an email address":             cfg.VerifiedEmail,
+			"### Anonymously":                       cfg.Anonymous != nil,
+			"the-clients-secret":                    false,
 		} {
 			if strings.Contains(page, text) != want {
 				t.Errorf("%s present: want %v", text, want)

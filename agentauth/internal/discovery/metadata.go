@@ -4,8 +4,7 @@ import (
 	"slices"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 type resourceMetadata struct {
@@ -84,17 +83,17 @@ func describeServer(cfg *config.Config, on offer) serverMetadata {
 	return serverMetadata{
 		Issuer:             cfg.PublicURL,
 		resourceMetadata:   describeResource(cfg, ""),
-		TokenEndpoint:      textIf(on.TokenEndpoint, oauth+route.Token),
-		RevocationEndpoint: textIf(on.TokenEndpoint, oauth+route.Revoke),
-		JWKS:               cfg.PublicURL + route.JWKS,
-		GrantTypes:         join(listIf(on.TokenEndpoint, wire.GrantJWTBearer), listIf(on.V06 && on.IdentityClaim, wire.GrantClaim)),
-		GrantProfiles:      listIf(on.IDJAG, wire.GrantProfileIDJAG),
+		TokenEndpoint:      textIf(on.TokenEndpoint, oauth+protocol.Token),
+		RevocationEndpoint: textIf(on.TokenEndpoint, oauth+protocol.Revoke),
+		JWKS:               cfg.PublicURL + protocol.JWKS,
+		GrantTypes:         join(listIf(on.TokenEndpoint, protocol.GrantJWTBearer), listIf(on.V06 && on.IdentityClaim, protocol.GrantClaim)),
+		GrantProfiles:      listIf(on.IDJAG, protocol.GrantProfileIDJAG),
 		AuthMethods:        join(listIf(on.Identity(), "none"), listIf(on.IDJAG, "client_secret_basic", "client_secret_post")),
 		ResponseTypes:      []string{"none"},
 		AgentAuth:          describeAgentAuth(cfg.PublicURL, on),
 
 		// There is no code flow, but the MCP SDKs refuse metadata without these two.
-		AuthorizationEndpoint: textIf(on.IDJAG, oauth+route.Authorize),
+		AuthorizationEndpoint: textIf(on.IDJAG, oauth+protocol.Authorize),
 		ChallengeMethods:      listIf(on.IDJAG, "S256"),
 	}
 }
@@ -102,13 +101,13 @@ func describeServer(cfg *config.Config, on offer) serverMetadata {
 func describeAgentAuth(origin string, on offer) agentAuth {
 	registersIDJAG := on.Provider && on.registers()
 	return agentAuth{
-		Skill:            origin + route.AuthMD,
-		RegisterURI:      textIf(on.V01, origin+route.Auth),
-		ClaimURI:         textIf(on.V01Claim, origin+route.AuthClaim),
-		RevocationURI:    textIf(on.V01 && on.Provider, origin+route.AuthRevoke),
-		IdentityEndpoint: textIf(on.Identity(), origin+route.Identity),
-		ClaimEndpoint:    textIf(on.IdentityClaim, origin+route.IdentityClaim),
-		EventsEndpoint:   textIf(on.TokenEndpoint && on.Provider, origin+route.Events),
+		Skill:            origin + protocol.AuthMD,
+		RegisterURI:      textIf(on.V01, origin+protocol.Auth),
+		ClaimURI:         textIf(on.V01Claim, origin+protocol.AuthClaim),
+		RevocationURI:    textIf(on.V01 && on.Provider, origin+protocol.AuthRevoke),
+		IdentityEndpoint: textIf(on.Identity(), origin+protocol.Identity),
+		ClaimEndpoint:    textIf(on.IdentityClaim, origin+protocol.IdentityClaim),
+		EventsEndpoint:   textIf(on.TokenEndpoint && on.Provider, origin+protocol.Events),
 		IdentityTypes: join(
 			listIf(on.Anonymous, "anonymous"),
 			listIf(registersIDJAG || on.V01Email, "identity_assertion"),
@@ -116,10 +115,10 @@ func describeAgentAuth(origin string, on offer) agentAuth {
 		),
 		Anonymous: identityType{CredentialTypes: listIf(on.V01 && on.Anonymous, "api_key")},
 		Assertion: identityType{
-			AssertionTypes:  slices.Concat(listIf(registersIDJAG, wire.AssertionTypeIDJAG), listIf(on.V01Email, wire.AssertionTypeEmail)),
+			AssertionTypes:  slices.Concat(listIf(registersIDJAG, protocol.AssertionTypeIDJAG), listIf(on.V01Email, protocol.AssertionTypeEmail)),
 			CredentialTypes: listIf(on.V01 && on.Provider || on.V01Email, "access_token", "api_key"),
 		},
-		Events: listIf(on.Provider, wire.EventRevoked),
+		Events: listIf(on.Provider, protocol.EventRevoked),
 	}
 }
 

@@ -14,8 +14,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/oauthex"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 const origin = "https://api.example.com"
@@ -139,23 +138,23 @@ func TestMetadataAdvertisesOnlyWhatIsOn(t *testing.T) {
 		for text, want := range map[string]bool{
 			"null":                                false,
 			"{}":                                  false,
-			"…" + cfg.OAuthPath + route.Token:     cfg.HasTokenEndpoint(),
-			"…" + cfg.OAuthPath + route.Revoke:    cfg.HasTokenEndpoint(),
-			"…" + cfg.OAuthPath + route.Authorize: idJAG,
-			"client_secret_post":                  idJAG,
-			"register_uri":                        v01,
-			"claim_uri":                           v01 && cfg.Mail != nil && (anonymous || cfg.VerifiedEmail),
-			"revocation_uri":                      v01 && provider,
-			"credential_types_supported":          v01,
-			"identity_endpoint":                   identity,
-			"claim_endpoint":                      identity && cfg.CanSignIn(),
-			"events_endpoint":                     provider && cfg.HasTokenEndpoint(),
-			"anonymous":                           anonymous,
-			"service_auth":                        identity && cfg.VerifiedEmail,
-			wire.AssertionTypeEmail:               v01 && cfg.Mail != nil && cfg.VerifiedEmail,
-			wire.AssertionTypeIDJAG:               provider && (v01 || identity),
-			wire.GrantClaim:                       cfg.Speaks(config.DialectV06) && cfg.CanSignIn(),
-			wire.EventRevoked:                     provider,
+			"…" + cfg.OAuthPath + protocol.Token:  cfg.HasTokenEndpoint(),
+			"…" + cfg.OAuthPath + protocol.Revoke: cfg.HasTokenEndpoint(),
+			"…" + cfg.OAuthPath + protocol.Authorize: idJAG,
+			"client_secret_post":                     idJAG,
+			"register_uri":                           v01,
+			"claim_uri":                              v01 && cfg.Mail != nil && (anonymous || cfg.VerifiedEmail),
+			"revocation_uri":                         v01 && provider,
+			"credential_types_supported":             v01,
+			"identity_endpoint":                      identity,
+			"claim_endpoint":                         identity && cfg.CanSignIn(),
+			"events_endpoint":                        provider && cfg.HasTokenEndpoint(),
+			"anonymous":                              anonymous,
+			"service_auth":                           identity && cfg.VerifiedEmail,
+			protocol.AssertionTypeEmail:              v01 && cfg.Mail != nil && cfg.VerifiedEmail,
+			protocol.AssertionTypeIDJAG:              provider && (v01 || identity),
+			protocol.GrantClaim:                      cfg.Speaks(config.DialectV06) && cfg.CanSignIn(),
+			protocol.EventRevoked:                    provider,
 		} {
 			if strings.Contains(metadata, text) != want {
 				t.Errorf("%s present: want %v in %s", text, want, metadata)
@@ -172,8 +171,8 @@ func TestMCPClientAcceptsTheMetadata(t *testing.T) {
 		cfg.PublicURL, cfg.Resources = "http://"+server.Listener.Addr().String(), []string{"/mcp"}
 		documents := documentsOf(t, cfg, "")
 		server.Config.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			body, _ := documents.ProtectedResource(strings.TrimPrefix(r.URL.Path, route.ProtectedResource))
-			if r.URL.Path == route.AuthorizationServer {
+			body, _ := documents.ProtectedResource(strings.TrimPrefix(r.URL.Path, protocol.ProtectedResource))
+			if r.URL.Path == protocol.AuthorizationServer {
 				body = documents.AuthorizationServer()
 			}
 			w.Header().Set("Content-Type", "application/json")
@@ -181,12 +180,12 @@ func TestMCPClientAcceptsTheMetadata(t *testing.T) {
 		})
 		server.Start()
 
-		resource, err := oauthex.GetProtectedResourceMetadata(t.Context(), server.URL+route.ProtectedResource+"/mcp", server.URL+"/mcp", server.Client())
+		resource, err := oauthex.GetProtectedResourceMetadata(t.Context(), server.URL+protocol.ProtectedResource+"/mcp", server.URL+"/mcp", server.Client())
 		if err != nil {
 			t.Fatal(err)
 		}
 		got, err := auth.GetAuthServerMetadata(t.Context(), resource.AuthorizationServers[0], server.Client())
-		if err != nil || got == nil || got.TokenEndpoint != server.URL+cfg.OAuthPath+route.Token ||
+		if err != nil || got == nil || got.TokenEndpoint != server.URL+cfg.OAuthPath+protocol.Token ||
 			!slices.Contains(got.TokenEndpointAuthMethodsSupported, "client_secret_post") {
 			t.Errorf("the SDK read %+v, %v", got, err)
 		}

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 // Policy is a configuration, compiled for the edge.
@@ -61,7 +61,7 @@ func Compile(cfg *config.Config, rules []Rule, secret func(placeholder string) (
 		p.grants = append(p.grants, p.scopeSet(provider.Grant))
 	}
 	for _, path := range append([]string{""}, cfg.Resources...) {
-		p.resources = append(p.resources, resource{path, `Bearer resource_metadata="` + cfg.PublicURL + route.ProtectedResource + path + `"`})
+		p.resources = append(p.resources, resource{path, `Bearer resource_metadata="` + cfg.PublicURL + protocol.ProtectedResource + path + `"`})
 	}
 	slices.SortFunc(p.resources, func(a, b resource) int { return len(b.path) - len(a.path) })
 	return p, nil

@@ -11,8 +11,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -57,7 +56,7 @@ func invalidToken(message string) *refusal {
 func (p *Policy) insufficientScope(identity *Identity, need requirement) *refusal {
 	cure := "get a credential that has it, if this service grants that"
 	if identity.entry.Status == storage.StatusAnonymous {
-		cure = "have a person claim this agent, as " + p.cfg.PublicURL + route.AuthMD + " describes"
+		cure = "have a person claim this agent, as " + p.cfg.PublicURL + protocol.AuthMD + " describes"
 	}
 	scopes := strings.Join(need.scopes, " ")
 	return &refusal{
@@ -77,8 +76,8 @@ func refusalFor(err error) *refusal {
 	switch {
 	case !ok:
 		return &refusal{
-			outcome: metrics.Unavailable, status: http.StatusServiceUnavailable, code: wire.CodeUnavailable,
-			message: front.OutageMessage(err), retryAfter: wire.OutageWait,
+			outcome: metrics.Unavailable, status: http.StatusServiceUnavailable, code: protocol.CodeUnavailable,
+			message: front.OutageMessage(err), retryAfter: protocol.OutageWait,
 		}
 	case no.Reason == core.RateLimited:
 		return &refusal{
@@ -114,9 +113,9 @@ func (r *refusal) write(w http.ResponseWriter, challenge string) {
 	if r.status == http.StatusUnauthorized || r.status == http.StatusForbidden {
 		w.Header().Set("WWW-Authenticate", challenge+r.parameters)
 	}
-	wire.AllowAnyOrigin(w)
-	wire.SetRetryAfter(w, r.retryAfter)
-	wire.WriteProblem(w, r.status, r.code, r.message)
+	protocol.AllowAnyOrigin(w)
+	protocol.SetRetryAfter(w, r.retryAfter)
+	protocol.WriteProblem(w, r.status, r.code, r.message)
 }
 
 // logOutage writes a line a second, however many requests fail.

@@ -10,7 +10,6 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/limiter"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/signin"
 )
@@ -23,7 +22,7 @@ type Desk struct {
 	Config   *config.Config
 	Core     *core.Core
 	SignIn   *signin.App // nil without sign_in app
-	Failures *limiter.Limiter
+	Failures *Limiter
 	Metrics  *metrics.Site
 	Log      *slog.Logger
 	ClientIP func(*http.Request) string

@@ -17,7 +17,7 @@ import (
 	"github.com/wneessen/go-mail/smtp"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/loopback"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
 const (
@@ -74,7 +74,7 @@ func newServer(cfg *config.SMTP, helo string) (*server, error) {
 		s.security, defaultPort = implicitTLS, "465"
 	case cfg.Plaintext:
 		s.security, defaultPort = noTLS, "25"
-	case loopback.Host(s.host):
+	case outbound.IsLoopback(s.host):
 		s.security, defaultPort = optionalSTARTTLS, "25"
 	default:
 		s.security, defaultPort = requireSTARTTLS, "587"
@@ -138,7 +138,7 @@ func (s *server) converse(ctx context.Context, security security, msg *gomail.Ms
 // greet returns a client on a connection that is as safe as was asked for.
 func (s *server) greet(conn net.Conn, security security) (*smtp.Client, error) {
 	// A name under .localhost is only as local as the resolver makes it.
-	if peer, _, _ := net.SplitHostPort(conn.RemoteAddr().String()); security == optionalSTARTTLS && !loopback.Host(peer) {
+	if peer, _, _ := net.SplitHostPort(conn.RemoteAddr().String()); security == optionalSTARTTLS && !outbound.IsLoopback(peer) {
 		return nil, errors.New("the host name does not lead to this machine")
 	}
 	tlsConfig := &tls.Config{ServerName: s.host, InsecureSkipVerify: security == optionalSTARTTLS}

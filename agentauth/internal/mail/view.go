@@ -12,7 +12,7 @@ import (
 	"unicode"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 const (
@@ -60,7 +60,7 @@ func newView(cfg *config.Config, message Message) (*view, error) {
 	}
 	v := &view{
 		Service: prose(cfg.Name, maxNameLength),
-		Link:    message.Link, Connections: cfg.PublicURL + route.Connections,
+		Link:    message.Link, Connections: cfg.PublicURL + protocol.Connections,
 		ExpiresIn: inWords(message.ExpiresIn), Code: message.Code, TypedCode: message.TypedCode,
 	}
 	v.Subject = "Sign in to see your agents at " + v.Service

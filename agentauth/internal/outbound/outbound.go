@@ -1,5 +1,5 @@
-// Package outbound makes the clients with which the gateway calls providers and
-// the application.
+// Package outbound is how the gateway calls providers and the application: where
+// it may connect, with which clients, and how it reads their JSON.
 package outbound
 
 import (

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -26,7 +26,7 @@ func (s *server) ceremony(v *visit, path string, channel storage.Channel) (err e
 		return err
 	}
 	ref := core.Visit{Token: cmp.Or(v.field("token"), v.r.URL.Query().Get("token")), Channel: channel}
-	v.returnTo = route.Link(s.Config.PublicURL, path, url.QueryEscape(ref.Token))
+	v.returnTo = protocol.Link(s.Config.PublicURL, path, url.QueryEscape(ref.Token))
 	if ref.SignedInAs, err = s.SignedInAs(v.r); err != nil {
 		return err
 	}

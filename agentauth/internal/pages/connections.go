@@ -7,7 +7,7 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 // The cookie holds the mailed link's token, so opening the link stores nothing,
@@ -39,7 +39,7 @@ type loginForm struct {
 // connections lets a person see and revoke their agents. Only a cookie opens
 // it, never an Authorization header, so no agent's token does.
 func (s *server) connections(v *visit) error {
-	v.returnTo = s.Config.PublicURL + route.Connections
+	v.returnTo = s.Config.PublicURL + protocol.Connections
 	if !s.Config.CanSignIn() {
 		return noticeNoSignIn
 	}
@@ -96,7 +96,7 @@ func loginToken(r *http.Request) string {
 
 func (s *server) setLogin(v *visit, token string) {
 	cookie := &http.Cookie{
-		Name: loginCookie, Value: token, Path: route.Connections,
+		Name: loginCookie, Value: token, Path: protocol.Connections,
 		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: strings.HasPrefix(s.Config.PublicURL, "https:"),
 	}
 	if token == "" {

@@ -12,8 +12,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -34,12 +33,12 @@ type visit struct {
 // Routes returns the handlers of the pages, by path.
 func Routes(desk *front.Desk) map[string]http.Handler {
 	s := &server{Desk: desk, policy: contentSecurityPolicy(desk.Config)}
-	routes := map[string]http.Handler{route.Connections: s.handler(s.connections)}
+	routes := map[string]http.Handler{protocol.Connections: s.handler(s.connections)}
 	if s.Config.Speaks(config.DialectV01) {
-		routes[route.AuthView] = s.handler(func(v *visit) error { return s.ceremony(v, route.AuthView, storage.ByMail) })
+		routes[protocol.AuthView] = s.handler(func(v *visit) error { return s.ceremony(v, protocol.AuthView, storage.ByMail) })
 	}
 	if s.Config.SpeaksIdentity() {
-		routes[route.IdentityView] = s.handler(func(v *visit) error { return s.ceremony(v, route.IdentityView, storage.ByAgent) })
+		routes[protocol.IdentityView] = s.handler(func(v *visit) error { return s.ceremony(v, protocol.IdentityView, storage.ByAgent) })
 	}
 	return routes
 }
@@ -93,12 +92,12 @@ func (s *server) fail(v *visit, err error) {
 	}
 	if refusal, ok := errors.AsType[*core.Refusal](err); ok && refusal.Reason == core.RateLimited {
 		s.Metrics.Limited(refusal.Limit)
-		wire.SetRetryAfter(v.w, refusal.RetryAfter)
+		protocol.SetRetryAfter(v.w, refusal.RetryAfter)
 	}
 	n := noticeFor(err)
 	if n == noticeOutage {
 		s.Outage(err)
-		wire.SetRetryAfter(v.w, wire.OutageWait)
+		protocol.SetRetryAfter(v.w, protocol.OutageWait)
 	}
 	s.show(v, n)
 }

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/route"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 var (
@@ -39,7 +39,7 @@ type page[T any] struct {
 
 func render[T any](s *server, v *visit, status int, name, title string, body T) {
 	var html bytes.Buffer
-	data := page[T]{title, s.Config, template.CSS(style), s.Config.PublicURL + route.Connections, body}
+	data := page[T]{title, s.Config, template.CSS(style), s.Config.PublicURL + protocol.Connections, body}
 	if err := templates.ExecuteTemplate(&html, name+".html", data); err != nil {
 		s.Log.Error("rendering a page", "page", name, "error", err.Error())
 		http.Error(v.w, "This page cannot be shown.", http.StatusServiceUnavailable)

@@ -12,7 +12,6 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/jsonpath"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
@@ -108,7 +107,7 @@ func readField(body io.Reader, path string) (string, error) {
 		return "", errors.New("the answer is larger than 1 MiB")
 	}
 	var text string
-	if document, err := jsonpath.Parse(data); err == nil {
+	if document, err := outbound.ParseJSON(data); err == nil {
 		text, _ = document.Text(path)
 	}
 	return text, nil

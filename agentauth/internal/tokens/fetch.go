@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/loopback"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
 const (
@@ -27,7 +27,7 @@ var errNoDocument = errors.New("no usable document")
 // fetchObject gets a JSON object, and how long it stays fresh.
 func (c *KeyCache) fetchObject(ctx context.Context, url string) (*object, time.Duration, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
-	if err != nil || !loopback.OrTLS(request.URL) {
+	if err != nil || !outbound.IsSecure(request.URL) {
 		return nil, 0, fmt.Errorf("%w at %q: it is not an https URL", errNoDocument, url)
 	}
 	request.Header.Set("Accept", "application/json, application/jwk-set+json")

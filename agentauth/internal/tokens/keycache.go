@@ -13,7 +13,6 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/loopback"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
@@ -100,7 +99,7 @@ func (c *KeyCache) findKeySet(ctx context.Context, p *config.Provider) (*keySet,
 			break
 		}
 		var jwksURL string
-		if jwksURL, err = c.discoverKeySet(ctx, metadataURL, p.Issuer, loopback.Host(issuer.Hostname())); err == nil {
+		if jwksURL, err = c.discoverKeySet(ctx, metadataURL, p.Issuer, outbound.IsLoopback(issuer.Hostname())); err == nil {
 			set, freshFor, err = c.fetchKeySet(ctx, jwksURL)
 		}
 		failures = append(failures, err)
@@ -122,7 +121,7 @@ func (c *KeyCache) discoverKeySet(ctx context.Context, metadataURL, issuer strin
 		return "", fmt.Errorf("%q describes another issuer", metadataURL)
 	}
 	jwksURL := metadata.text("jwks_uri", maxURLLength)
-	if parsed, err := url.Parse(jwksURL); err != nil || jwksURL == "" || loopback.Host(parsed.Hostname()) && !isLocal {
+	if parsed, err := url.Parse(jwksURL); err != nil || jwksURL == "" || outbound.IsLoopback(parsed.Hostname()) && !isLocal {
 		return "", fmt.Errorf("%q has no usable jwks_uri", metadataURL)
 	}
 	return jwksURL, nil

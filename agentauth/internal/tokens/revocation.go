@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/wire"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 const eventBackChannelLogout = "http://schemas.openid.net/event/backchannel-logout"
@@ -22,7 +22,7 @@ type Revocation struct {
 func (v *Verifier) Logout(ctx context.Context, token string) (*Revocation, error) {
 	revocation, err := v.revocation(ctx, token, typeLogout)
 	if errors.Is(err, ErrUnknownEvents) {
-		return nil, refuse(CodeInvalidRequest, "The token's events hold no revocation; the provider must include %s.", wire.EventRevoked)
+		return nil, refuse(CodeInvalidRequest, "The token's events hold no revocation; the provider must include %s.", protocol.EventRevoked)
 	}
 	return revocation, err
 }
@@ -60,9 +60,9 @@ func (v *Verifier) revocation(ctx context.Context, text, typ string) (*Revocatio
 func readEvents(claims *object) (revokes bool, err error) {
 	events, err := parseObject(claims.members["events"])
 	if err != nil || len(events.members) == 0 {
-		return false, refuse(CodeInvalidRequest, "The token's events is not an object of distinct events; the provider must send one that holds %s.", wire.EventRevoked)
+		return false, refuse(CodeInvalidRequest, "The token's events is not an object of distinct events; the provider must send one that holds %s.", protocol.EventRevoked)
 	}
-	revokes = events.has(wire.EventRevoked) || events.has(eventBackChannelLogout)
+	revokes = events.has(protocol.EventRevoked) || events.has(eventBackChannelLogout)
 	if revokes {
 		claims.require("sub")
 	}

@@ -1,6 +1,6 @@
-// Package wire holds what all of the gateway's HTTP answers share: the
-// protocol's long names, the error body and CORS.
-package wire
+// Package protocol holds what every part of the gateway must spell alike: its
+// paths, the protocol's long names, the error body and CORS.
+package protocol
 
 // Names that the protocol fixes.
 const (

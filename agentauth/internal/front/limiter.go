@@ -1,6 +1,4 @@
-// Package limiter keeps the rate limits that are per node, in bounded memory.
-// The limits that nodes share are in the store, and the core counts them.
-package limiter
+package front
 
 import (
 	"sync"
@@ -15,8 +13,9 @@ import (
 // Past this many keys the least busy ones are forgotten.
 const maxKeys = 100_000
 
-// Limiter counts events by key. The limit is a parameter of each call, so
-// that counts outlive a reload that changes it.
+// Limiter keeps a rate limit that is per node, in bounded memory; those that
+// nodes share are the core's. The limit is a parameter of each call, so that
+// counts outlive a reload that changes it.
 type Limiter struct {
 	windows *otter.Cache[string, *window]
 }
@@ -26,8 +25,8 @@ type window struct {
 	storage.Window
 }
 
-// New returns a limiter that has counted nothing.
-func New() *Limiter {
+// NewLimiter returns a limiter that has counted nothing.
+func NewLimiter() *Limiter {
 	return &Limiter{otter.Must(&otter.Options[string, *window]{MaximumSize: maxKeys})}
 }
 

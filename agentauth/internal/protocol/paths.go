@@ -1,5 +1,4 @@
-// Package route names the gateway's own paths.
-package route
+package protocol
 
 // Discovery.
 const (

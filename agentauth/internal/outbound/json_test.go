@@ -1,4 +1,4 @@
-package jsonpath
+package outbound
 
 import (
 	"errors"
@@ -6,7 +6,7 @@ import (
 )
 
 func TestTextFollowsMembersAndIndexes(t *testing.T) {
-	document, err := Parse([]byte("\ufeff" + ` {"results": [ {"id": 9007199254740993, "name": "Ad\u00e0", "staff": true} ],
+	document, err := ParseJSON([]byte("\ufeff" + ` {"results": [ {"id": 9007199254740993, "name": "Ad\u00e0", "staff": true} ],
 		"7": {"0": "member"}, "phone": null, "empty": ""} `))
 	if err != nil {
 		t.Fatal(err)
@@ -38,8 +38,8 @@ func TestTextFollowsMembersAndIndexes(t *testing.T) {
 
 func TestParseRefusesWhatIsNotOneValue(t *testing.T) {
 	for _, data := range []string{"", "<html>", `{"id": 1`, `{"id": 1} {"id": 2}`, "{\"id\": \"\xe9\"}"} {
-		if _, err := Parse([]byte(data)); !errors.Is(err, ErrNotJSON) {
-			t.Errorf("Parse(%q) = %v, want ErrNotJSON", data, err)
+		if _, err := ParseJSON([]byte(data)); !errors.Is(err, ErrNotJSON) {
+			t.Errorf("ParseJSON(%q) = %v, want ErrNotJSON", data, err)
 		}
 	}
 }

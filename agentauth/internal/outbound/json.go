@@ -1,7 +1,4 @@
-// Package jsonpath takes single values from JSON whose shape only the operator
-// knows. A path is member names and array indexes joined by dots, such as
-// results.0.id.
-package jsonpath
+package outbound
 
 import (
 	"bytes"
@@ -22,13 +19,14 @@ var (
 	ErrNotScalar = errors.New("an object or an array, not a single value")
 )
 
-// Document is a valid JSON value.
+// Document is valid JSON whose shape only the operator knows. A path into it is
+// member names and array indexes joined by dots, such as results.0.id.
 type Document struct {
 	root json.RawMessage
 }
 
-// Parse checks data, which may begin with a byte-order mark.
-func Parse(data []byte) (Document, error) {
+// ParseJSON checks data, which may begin with a byte-order mark.
+func ParseJSON(data []byte) (Document, error) {
 	data = bytes.TrimPrefix(data, []byte("\ufeff"))
 	// encoding/json would replace bad UTF-8, and so could make two ids one.
 	if !utf8.Valid(data) || !json.Valid(data) {
