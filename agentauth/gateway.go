@@ -109,15 +109,8 @@ func New(o Options) (_ *Gateway, err error) {
 	if g.documents, err = discovery.New(cfg, appendix); err != nil {
 		return nil, err
 	}
-	if cfg.Users != nil && cfg.Users.File != "" {
-		if g.usersFile, err = directory.OpenFile(cfg.Users.File, o.Log); err != nil {
-			return nil, &config.Error{Option: "users", Err: err}
-		}
-	}
-	if cfg.Mail != nil {
-		if g.mailer, err = mail.New(cfg, o.Log); err != nil {
-			return nil, &config.Error{Option: "mail", Err: err}
-		}
+	if err := g.openPeople(); err != nil {
+		return nil, err
 	}
 	return g, metrics.Register(o.Metrics)
 }

@@ -11,9 +11,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/edge"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/freshness"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -26,15 +24,13 @@ const (
 // Site is what one public_url in one store keeps for as long as any
 // configuration serves it.
 type Site struct {
-	publicURL    string
-	store        storage.Store
-	log          *slog.Logger
-	tracker      *freshness.Tracker
-	memory       *edge.Memory
-	providerKeys *tokens.KeyCache
-	failures     *front.Limiter
-	polls        *front.Limiter
-	metrics      *metrics.Site
+	publicURL string
+	store     storage.Store
+	log       *slog.Logger
+	tracker   *freshness.Tracker
+	memory    *edge.Memory
+	metrics   *metrics.Site
+	endpointMemory
 
 	begin sync.Once
 	ctx   context.Context
@@ -53,7 +49,7 @@ func NewSite(publicURL string, store storage.Store, log *slog.Logger) *Site {
 	tracker := freshness.NewTracker()
 	s := &Site{
 		publicURL: publicURL, store: store, log: log, tracker: tracker, memory: edge.NewMemory(tracker),
-		providerKeys: tokens.NewKeyCache(), failures: front.NewLimiter(), polls: front.NewLimiter(), metrics: metrics.For(publicURL),
+		endpointMemory: newEndpointMemory(), metrics: metrics.For(publicURL),
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	return s

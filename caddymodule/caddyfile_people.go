@@ -14,9 +14,6 @@ func peopleGrammar(c *config.Config) []subdirective {
 			c.Users = &config.Users{HTTP: &config.UsersHTTP{URL: args[0]}}
 		}).readAtLoad().withBlock(func() []subdirective { return usersHTTPGrammar(c.Users.HTTP) }),
 		textOption("unknown_users <create|reject>", &c.UnknownUsers),
-		setter("sign_in app <url>", func(args []string) {
-			c.SignIn = &config.SignIn{URL: args[0]}
-		}).withBlock(func() []subdirective { return signInGrammar(c.SignIn) }),
 	}
 }
 
@@ -36,13 +33,5 @@ func usersHTTPGrammar(users *config.UsersHTTP) []subdirective {
 			users.Fields = append(users.Fields, config.Field{Attribute: args[0], Path: args[1]})
 		}).repeated(oncePerName),
 		durationOption("recheck <duration>", &users.Recheck),
-	}
-}
-
-func signInGrammar(signIn *config.SignIn) []subdirective {
-	return []subdirective{
-		textOption("email_field <json.path>", &signIn.EmailField),
-		textOption("email_header <name>", &signIn.EmailHeader),
-		textOption("login_url <url>", &signIn.LoginURL),
 	}
 }

@@ -42,11 +42,28 @@ func readFixture(t *testing.T, path string) string {
 	return string(content)
 }
 
+func glob(t *testing.T, pattern string) []string {
+	t.Helper()
+	paths, err := filepath.Glob(pattern)
+	if len(paths) == 0 {
+		t.Fatalf("nothing matches %s: %v", pattern, err)
+	}
+	return paths
+}
+
+func readAll(t *testing.T, pattern string) (text string) {
+	t.Helper()
+	for _, path := range glob(t, pattern) {
+		text += readFixture(t, path)
+	}
+	return text
+}
+
 func TestCaddyfileFixtures(t *testing.T) {
 	t.Setenv("CLIENT_SECRET", "must not reach the JSON")
-	for _, name := range []string{"minimal", "full", "ordered"} {
-		t.Run(name, func(t *testing.T) {
-			path := filepath.Join("testdata", "caddyfile", name)
+	for _, caddyfile := range glob(t, "testdata/caddyfile/*.caddyfile") {
+		path := strings.TrimSuffix(caddyfile, ".caddyfile")
+		t.Run(filepath.Base(path), func(t *testing.T) {
 			adapted, err := adaptCaddyfile(readFixture(t, path+".caddyfile"))
 			if err != nil {
 				t.Fatal(err)
@@ -68,8 +85,7 @@ func TestCaddyfileFixtures(t *testing.T) {
 }
 
 func TestEverySubdirectiveHasAFixtureAndDocs(t *testing.T) {
-	fixtures := readFixture(t, "testdata/caddyfile/full.caddyfile") + readFixture(t, "testdata/caddyfile/ordered.caddyfile")
-	docs := readFixture(t, "../docs/configuration.md")
+	fixtures, docs := readAll(t, "testdata/caddyfile/*.caddyfile"), readAll(t, "../docs/*.md")
 	var visit func(grammar []subdirective)
 	visit = func(grammar []subdirective) {
 		for _, sub := range grammar {
@@ -79,7 +95,7 @@ func TestEverySubdirectiveHasAFixtureAndDocs(t *testing.T) {
 				t.Errorf("no fixture uses %s", name)
 			}
 			if !regexp.MustCompile("`" + name + "[ `]").MatchString(docs) {
-				t.Errorf("docs/configuration.md lacks %s", name)
+				t.Errorf("the manual lacks %s", name)
 			}
 			if sub.block != nil {
 				if err := sub.apply([]string{"argument"}); err != nil {

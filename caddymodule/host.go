@@ -30,14 +30,6 @@ func newHost(ctx caddy.Context, site string) (*host, error) {
 	return &host{ctx: ctx, site: site, audit: ctx.Logger(new(app)).Named("audit"), events: events}, err
 }
 
-func eventsApp(ctx caddy.Context) (*caddyevents.App, error) {
-	events, err := ctx.App("events")
-	if err != nil {
-		return nil, err
-	}
-	return events.(*caddyevents.App), nil
-}
-
 func replacerOf(r *http.Request) *caddy.Replacer {
 	return r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
 }
@@ -106,21 +98,3 @@ func (*host) Rehearse(ctx context.Context, method string, u *url.URL) (*http.Req
 
 // rehearsalClient is reserved for documentation, so no remote_ip matcher trusts it.
 const rehearsalClient = "192.0.2.1:1"
-
-func (h *host) Audited(event *agentauth.Event) {
-	fields := event.Fields()
-	if line := h.audit.Check(zap.InfoLevel, event.Name); line != nil {
-		logged := append(make([]zap.Field, 0, len(fields)+1), zap.String("site", h.site))
-		for _, field := range fields {
-			logged = append(logged, zap.String(field.Name, field.Value))
-		}
-		line.Write(logged...)
-	}
-	if h.events.ShouldEmit(event.Name) {
-		data := map[string]any{"site": h.site, "time": event.Time}
-		for _, field := range fields {
-			data[field.Name] = field.Value
-		}
-		h.events.Emit(h.ctx, event.Name, data)
-	}
-}

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 )
 
 const (
@@ -33,6 +31,7 @@ func (c *Config) SetDefaults() {
 	c.setScopeDefaults()
 	c.setProviderDefaults()
 	c.setPeopleDefaults()
+	c.setSignInDefaults()
 	c.TTL.setDefaults()
 	c.RateLimits.setDefaults()
 }
@@ -47,95 +46,6 @@ func (c *Config) setScopeDefaults() {
 	}
 	if len(c.Grant) == 0 {
 		c.Grant = []string{ScopeRead, ScopeWrite}
-	}
-}
-
-func (c *Config) setProviderDefaults() {
-	for i := range c.Providers {
-		provider := &c.Providers[i]
-		provider.Name = cmp.Or(provider.Name, hostOf(provider.Issuer))
-		if len(provider.Grant) == 0 {
-			provider.Grant = slices.Clone(c.Grant)
-		}
-		lowerEach(provider.EmailDomains)
-	}
-}
-
-func (c *Config) setPeopleDefaults() {
-	lowerEach(c.EmailDomains)
-	if c.Mail != nil && c.Mail.SMTP != nil && c.Mail.SMTP.From == "" {
-		domain := hostOf(c.PublicURL)
-		if !address.IsDomain(domain) {
-			domain = "localhost" // an IPv6 address cannot follow an @
-		}
-		c.Mail.SMTP.From = "no-reply@" + domain
-	}
-	if c.Users != nil {
-		c.UnknownUsers = cmp.Or(c.UnknownUsers, RejectUnknownUsers)
-		if c.Users.HTTP != nil {
-			c.Users.HTTP.Recheck = cmp.Or(c.Users.HTTP.Recheck, defaultRecheck)
-		}
-	}
-	c.UnknownUsers = cmp.Or(c.UnknownUsers, CreateUnknownUsers)
-	if c.SignIn != nil && isLocalPath(c.SignIn.LoginURL) && hostOf(c.PublicURL) != "" {
-		c.SignIn.LoginURL = c.PublicURL + c.SignIn.LoginURL
-	}
-}
-
-// NamedTTL is a field of [TTL] under the name that a user writes.
-type NamedTTL struct {
-	Name     string
-	Value    *Duration
-	fallback time.Duration
-}
-
-// Fields lists every TTL.
-func (t *TTL) Fields() []NamedTTL {
-	return []NamedTTL{
-		{"access_token", &t.AccessToken, time.Hour},
-		{"registration", &t.Registration, day},
-		{"code", &t.Code, 10 * time.Minute},
-		{"claimed_assertion", &t.ClaimedAssertion, 30 * day},
-		{"refresh_token", &t.RefreshToken, 30 * day},
-		{"audit", &t.Audit, 90 * day},
-	}
-}
-
-func (t *TTL) setDefaults() {
-	for _, ttl := range t.Fields() {
-		*ttl.Value = cmp.Or(*ttl.Value, Duration(ttl.fallback))
-	}
-}
-
-// NamedLimit is a field of [RateLimits] under the name that a user writes.
-type NamedLimit struct {
-	Name     string
-	Value    *Limit
-	fallback Limit
-}
-
-// Fields lists every limit.
-func (r *RateLimits) Fields() []NamedLimit {
-	const hour, minute = Duration(time.Hour), Duration(time.Minute)
-	return []NamedLimit{
-		{"anonymous_ip", &r.AnonymousIP, Limit{5, hour}},
-		{"anonymous", &r.Anonymous, Limit{100, hour}},
-		{"mail_address", &r.MailAddress, Limit{5, hour}},
-		{"mail_ip", &r.MailIP, Limit{20, hour}},
-		{"mail", &r.Mail, Limit{1000, hour}},
-		{"failures_ip", &r.FailuresIP, Limit{60, minute}},
-		{"subject", &r.Subject, Limit{60, hour}},
-		{"exchange", &r.Exchange, Limit{1000, hour}},
-		{"agent", &r.Agent, Limit{}},
-	}
-}
-
-func (r *RateLimits) setDefaults() {
-	if r.Off {
-		return
-	}
-	for _, limit := range r.Fields() {
-		*limit.Value = cmp.Or(*limit.Value, limit.fallback)
 	}
 }
 

@@ -1,12 +1,9 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"strings"
-
-	"golang.org/x/net/http/httpguts"
 )
 
 // Expand replaces {env.X} and {file.X} in the values that the gateway uses
@@ -14,51 +11,17 @@ import (
 // http. lookup is given the name between the braces. Values for the upstream
 // are left to [ParseTemplate]. Call it once, after [Config.Validate].
 func (c *Config) Expand(lookup func(placeholder string) (string, error)) error {
-	expand := func(option string, text *string) (err error) {
-		*text, err = ExpandSecrets(*text, lookup)
-		return at(option, err)
-	}
 	for i := range c.Clients {
-		if err := expand("client "+c.Clients[i].ID, &c.Clients[i].Secret); err != nil {
+		if err := expandOption("client "+c.Clients[i].ID, &c.Clients[i].Secret, lookup); err != nil {
 			return err
 		}
 	}
-	if c.Mail != nil && c.Mail.SMTP != nil {
-		smtp := c.Mail.SMTP
-		if err := cmp.Or(expand("mail username", &smtp.Username), expand("mail password", &smtp.Password)); err != nil {
-			return err
-		}
-	}
-	if c.Users != nil && c.Users.HTTP != nil {
-		return at("users", c.Users.HTTP.expand(lookup))
-	}
-	return nil
+	return c.expandPeople(lookup)
 }
 
-func (u *UsersHTTP) expand(lookup func(string) (string, error)) error {
-	url, err := ExpandSecrets(u.URL, lookup)
-	if err != nil {
-		return err
-	}
-	// The directory looks for {email} later, and must not find one that a secret brought.
-	if strings.Count(url, emailSlot) != strings.Count(u.URL, emailSlot) {
-		return errors.New("a secret or an escape in the URL holds {email}; write {email} plainly in the URL itself")
-	}
-	if err := checkURLWithSlot(url, emailSlot); err != nil {
-		return err
-	}
-	u.URL = url
-	for i := range u.Headers {
-		header := &u.Headers[i]
-		header.Value, err = ExpandSecrets(header.Value, lookup)
-		if err == nil && !httpguts.ValidHeaderFieldValue(header.Value) {
-			err = errors.New("its secret holds a line break or a control character; make it one line")
-		}
-		if err != nil {
-			return at("header "+header.Name, err)
-		}
-	}
-	return nil
+func expandOption(option string, text *string, lookup func(string) (string, error)) (err error) {
+	*text, err = ExpandSecrets(*text, lookup)
+	return at(option, err)
 }
 
 // ExpandSecrets replaces {env.X} and {file.X} in text, and removes escapes.

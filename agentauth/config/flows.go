@@ -1,5 +1,10 @@
 package config
 
+import (
+	"cmp"
+	"slices"
+)
+
 // Anonymous configures the anonymous start.
 type Anonymous struct {
 	// What an agent may do until a person claims it.
@@ -59,4 +64,15 @@ type Client struct {
 
 	// Its secret. Accepts {env.*} and {file.*}.
 	Secret string `json:"secret"`
+}
+
+func (c *Config) setProviderDefaults() {
+	for i := range c.Providers {
+		provider := &c.Providers[i]
+		provider.Name = cmp.Or(provider.Name, hostOf(provider.Issuer))
+		if len(provider.Grant) == 0 {
+			provider.Grant = slices.Clone(c.Grant)
+		}
+		lowerEach(provider.EmailDomains)
+	}
 }

@@ -1,5 +1,10 @@
 package config
 
+import (
+	"cmp"
+	"time"
+)
+
 // TTL says how long things last.
 type TTL struct {
 	// Access tokens, and all that an ID-JAG leads to. Default: 1h.
@@ -60,4 +65,61 @@ type RateLimits struct {
 type Limit struct {
 	Count  int      `json:"count"`
 	Window Duration `json:"window"`
+}
+
+// NamedTTL is a field of [TTL] under the name that a user writes.
+type NamedTTL struct {
+	Name     string
+	Value    *Duration
+	fallback time.Duration
+}
+
+// Fields lists every TTL.
+func (t *TTL) Fields() []NamedTTL {
+	return []NamedTTL{
+		{"access_token", &t.AccessToken, time.Hour},
+		{"registration", &t.Registration, day},
+		{"code", &t.Code, 10 * time.Minute},
+		{"claimed_assertion", &t.ClaimedAssertion, 30 * day},
+		{"refresh_token", &t.RefreshToken, 30 * day},
+		{"audit", &t.Audit, 90 * day},
+	}
+}
+
+func (t *TTL) setDefaults() {
+	for _, ttl := range t.Fields() {
+		*ttl.Value = cmp.Or(*ttl.Value, Duration(ttl.fallback))
+	}
+}
+
+// NamedLimit is a field of [RateLimits] under the name that a user writes.
+type NamedLimit struct {
+	Name     string
+	Value    *Limit
+	fallback Limit
+}
+
+// Fields lists every limit.
+func (r *RateLimits) Fields() []NamedLimit {
+	const hour, minute = Duration(time.Hour), Duration(time.Minute)
+	return []NamedLimit{
+		{"anonymous_ip", &r.AnonymousIP, Limit{5, hour}},
+		{"anonymous", &r.Anonymous, Limit{100, hour}},
+		{"mail_address", &r.MailAddress, Limit{5, hour}},
+		{"mail_ip", &r.MailIP, Limit{20, hour}},
+		{"mail", &r.Mail, Limit{1000, hour}},
+		{"failures_ip", &r.FailuresIP, Limit{60, minute}},
+		{"subject", &r.Subject, Limit{60, hour}},
+		{"exchange", &r.Exchange, Limit{1000, hour}},
+		{"agent", &r.Agent, Limit{}},
+	}
+}
+
+func (r *RateLimits) setDefaults() {
+	if r.Off {
+		return
+	}
+	for _, limit := range r.Fields() {
+		*limit.Value = cmp.Or(*limit.Value, limit.fallback)
+	}
 }

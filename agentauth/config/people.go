@@ -1,5 +1,11 @@
 package config
 
+import (
+	"cmp"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
+)
+
 // Mail says how to send mail. Exactly one of smtp and dir is set.
 type Mail struct {
 	// The mail server.
@@ -63,17 +69,20 @@ type Field struct {
 	Path string `json:"path"`
 }
 
-// SignIn asks the application who is signed in to a browser.
-type SignIn struct {
-	// The URL to GET with the browser's cookies.
-	URL string `json:"url"`
-
-	// Where its answer holds the address: a path into its JSON, or a header.
-	// Exactly one is set.
-	EmailField  string `json:"email_field,omitempty"`
-	EmailHeader string `json:"email_header,omitempty"`
-
-	// Where to send a browser that is not signed in, with {return_to} where
-	// the way back goes. A path is taken to be under public_url.
-	LoginURL string `json:"login_url"`
+func (c *Config) setPeopleDefaults() {
+	lowerEach(c.EmailDomains)
+	if c.Mail != nil && c.Mail.SMTP != nil && c.Mail.SMTP.From == "" {
+		domain := hostOf(c.PublicURL)
+		if !address.IsDomain(domain) {
+			domain = "localhost" // an IPv6 address cannot follow an @
+		}
+		c.Mail.SMTP.From = "no-reply@" + domain
+	}
+	if c.Users != nil {
+		c.UnknownUsers = cmp.Or(c.UnknownUsers, RejectUnknownUsers)
+		if c.Users.HTTP != nil {
+			c.Users.HTTP.Recheck = cmp.Or(c.Users.HTTP.Recheck, defaultRecheck)
+		}
+	}
+	c.UnknownUsers = cmp.Or(c.UnknownUsers, CreateUnknownUsers)
 }

@@ -61,14 +61,14 @@ func wantHolds(t *testing.T, text, part string, want bool) {
 
 func TestManualPrintsEveryRecipeFile(t *testing.T) {
 	t.Parallel()
-	manual := read(t, filepath.Join(harness.Root(t), "docs", "upstreams.md"))
+	manual := read(t, filepath.Join(harness.Root(t), "docs", "recipes.md"))
 	fences := map[string]string{".caddyfile": "caddyfile", ".csv": "csv", ".py": "python"}
 	files, err := os.ReadDir(recipePath(t, ""))
 	must(t, err)
 	for _, file := range files {
 		block := "```" + fences[filepath.Ext(file.Name())] + "\n" + read(t, recipePath(t, file.Name())) + "```\n"
 		if !strings.Contains(manual, block) || !strings.Contains(manual, "(recipes/"+file.Name()+")") {
-			t.Errorf("docs/upstreams.md must link to recipes/%s, and print it as it is", file.Name())
+			t.Errorf("docs/recipes.md must link to recipes/%s, and print it as it is", file.Name())
 		}
 	}
 }

@@ -1,0 +1,38 @@
+package agentauth
+
+import (
+	"maps"
+	"net/http"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/dialect"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/pages"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/signin"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
+)
+
+// endpointMemory is what the endpoints and pages keep across reloads.
+type endpointMemory struct {
+	providerKeys *tokens.KeyCache
+	failures     *front.Limiter
+	polls        *front.Limiter
+}
+
+func newEndpointMemory() endpointMemory {
+	return endpointMemory{providerKeys: tokens.NewKeyCache(), failures: front.NewLimiter(), polls: front.NewLimiter()}
+}
+
+// endpoints returns the handlers of the documents, the dialects and the pages, by path.
+func (g *Gateway) endpoints(site *Site, c *core.Core) map[string]http.Handler {
+	desk := &front.Desk{
+		Config: g.cfg, Core: c, Failures: site.failures, Metrics: site.metrics, Log: g.log, ClientIP: g.host.ClientIP,
+	}
+	if g.cfg.SignIn != nil {
+		desk.SignIn = signin.New(g.cfg)
+	}
+	routes := documentRoutes(desk, g.documents)
+	maps.Copy(routes, dialect.Routes(desk, tokens.NewVerifier(g.cfg, site.providerKeys, g.now, g.log), site.polls))
+	maps.Copy(routes, pages.Routes(desk))
+	return routes
+}

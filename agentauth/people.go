@@ -1,0 +1,51 @@
+package agentauth
+
+import (
+	"context"
+	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
+)
+
+// openPeople reads the users file and prepares the mailer, where they are configured.
+func (g *Gateway) openPeople() (err error) {
+	cfg := g.cfg
+	if cfg.Users != nil && cfg.Users.File != "" {
+		if g.usersFile, err = directory.OpenFile(cfg.Users.File, g.log); err != nil {
+			return &config.Error{Option: "users", Err: err}
+		}
+	}
+	if cfg.Mail != nil {
+		if g.mailer, err = mail.New(cfg, g.log); err != nil {
+			return &config.Error{Option: "mail", Err: err}
+		}
+	}
+	return nil
+}
+
+func (g *Gateway) directoryOn(site *Site) directory.Directory {
+	switch {
+	case g.usersFile != nil:
+		return g.usersFile
+	case g.cfg.Users != nil:
+		return site.httpDirectory(directory.HTTPOptions{
+			UsersHTTP: *g.cfg.Users.HTTP, AdmitsUnknown: g.cfg.UnknownUsers == config.CreateUnknownUsers,
+		}, g.now)
+	}
+	return nil
+}
+
+type timedMailer struct {
+	*mail.Mailer
+	metrics *metrics.Site
+}
+
+func (m timedMailer) Send(ctx context.Context, message mail.Message) error {
+	began := time.Now()
+	err := m.Mailer.Send(ctx, message)
+	m.metrics.Mailed(time.Since(began), err != nil)
+	return err
+}
