@@ -11,6 +11,14 @@ type Anonymous struct {
 	Scopes []string `json:"scopes"`
 }
 
+// AuthorizationCode configures OAuth's authorization-code flow.
+type AuthorizationCode struct {
+	// The hosts to which codes may be sent. "localhost" is all of loopback,
+	// and a name with a closing colon, such as "editor:", is a private scheme.
+	// Default: any.
+	RedirectHosts []string `json:"redirect_hosts,omitempty"`
+}
+
 // Provider is an agent provider whose signed word about its users is accepted.
 type Provider struct {
 	// The iss of its ID-JAGs, compared byte for byte.
@@ -42,6 +50,10 @@ type Provider struct {
 	// How recently the user must have signed in at the provider, or "off".
 	// Unset, it is one hour at /agent/identity and off elsewhere.
 	MaxAuthAge *MaxAuthAge `json:"max_auth_age,omitempty"`
+
+	// The claim that holds the user's address. Any but the default, email,
+	// needs trust_email, since email_verified does not vouch for it.
+	EmailClaim string `json:"email_claim,omitempty"`
 
 	// Counts an email as verified when email_verified is absent.
 	TrustEmail bool `json:"trust_email,omitempty"`

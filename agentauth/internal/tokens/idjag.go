@@ -22,6 +22,8 @@ type Identity struct {
 	// Subject and TokenID are sub and jti: 1 to 256 bytes of UTF-8 without
 	// control characters.
 	Subject, TokenID string
+	// Tenant is the part of the provider within which Subject is unique, or "".
+	Tenant string
 	// AuthTime is zero if the token has no auth_time.
 	IssuedAt, ExpiresAt, AuthTime time.Time
 	// Email and Phone are normalized, and empty unless verified. At least
@@ -29,6 +31,9 @@ type Identity struct {
 	Email, Phone string
 	// Scopes is nil without a scope claim, and empty for an empty one.
 	Scopes []string
+	// Resources is the paths of the resources that the token is for, with ""
+	// for the root. It is nil without a resource claim.
+	Resources []string
 	// Platform and ContextID are agent_platform and agent_context_id.
 	Platform, ContextID string
 }

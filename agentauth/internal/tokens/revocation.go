@@ -15,7 +15,9 @@ const eventBackChannelLogout = "http://schemas.openid.net/event/backchannel-logo
 type Revocation struct {
 	Provider         *config.Provider
 	Subject, TokenID string
-	IssuedAt         time.Time
+	// Tenant is "" if the subject's access has ended in every tenant.
+	Tenant   string
+	IssuedAt time.Time
 }
 
 // Logout verifies a logout token.
