@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -85,4 +86,19 @@ func checkForCrash(t testing.TB, output string) {
 			return
 		}
 	}
+}
+
+// CountEvents counts a registration's events of one name.
+func CountEvents(t testing.TB, g *Gateway, registrationID, name string) int {
+	t.Helper()
+	events := g.Audit(t, registrationID)
+	return len(slices.DeleteFunc(events, func(event Event) bool { return event.Event != name }))
+}
+
+// SettledEvents counts a site's events once all so far are in the log. To know
+// when that is, it causes one more and waits for it.
+func SettledEvents(t testing.TB, g *Gateway) int {
+	t.Helper()
+	g.AwaitEvent(t, g.Agent(t).IdentityEmail(NewEmail()).OK().RegistrationID, "user_code.minted")
+	return len(g.Audit(t, ""))
 }

@@ -130,3 +130,11 @@ func check(t testing.TB, err error) {
 		t.Fatal(err)
 	}
 }
+
+// ReadText returns a file's content.
+func ReadText(t testing.TB, path string) string {
+	t.Helper()
+	content, err := os.ReadFile(path)
+	check(t, err)
+	return string(content)
+}

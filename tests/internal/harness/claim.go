@@ -1,0 +1,26 @@
+package harness
+
+import (
+	"testing"
+)
+
+// MailedClaim is an anonymous v0.1 agent whose code is in the mail.
+type MailedClaim struct {
+	Reply
+	Email string
+	Mail  Message
+}
+
+// StartMailedClaim registers an agent, and has a new address claim it.
+func StartMailedClaim(t testing.TB, g *Gateway) MailedClaim {
+	t.Helper()
+	claim := MailedClaim{Reply: g.Agent(t).AuthAnonymous().OK(), Email: NewEmail()}
+	g.Agent(t).AuthClaim(claim.ClaimToken, claim.Email).OK()
+	claim.Mail = g.Mail.Next(t, claim.Email)
+	return claim
+}
+
+// PostAs sends a page's form without a browser, with the agent's own headers.
+func PostAs(agent Agent, form Form) Reply {
+	return agent.Send("POST", form.Action, form.Values.Encode(), "Content-Type: application/x-www-form-urlencoded")
+}
