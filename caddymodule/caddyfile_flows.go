@@ -38,6 +38,7 @@ func providerGrammar(provider *config.Provider) []subdirective {
 			*provider.MaxAuthAge = config.MaxAuthAge(age)
 			return err
 		}},
+		textOption("email_claim <name>", &provider.EmailClaim),
 		flagOption("trust_email", &provider.TrustEmail),
 	}
 }

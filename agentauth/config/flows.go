@@ -59,6 +59,10 @@ type Provider struct {
 	TrustEmail bool `json:"trust_email,omitempty"`
 }
 
+// DefaultEmailClaim is the claim that holds an address, unless email_claim
+// names another.
+const DefaultEmailClaim = "email"
+
 // FirstLink is a provider's policy for a subject that is new to the site.
 type FirstLink string
 

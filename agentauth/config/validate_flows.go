@@ -39,6 +39,7 @@ func (c *Config) checkProvider(p Provider) error {
 		at("name", checkName(p.Name, p.Issuer)),
 		at("client_ids", checkWords(p.ClientIDs, checkListedWord)),
 		at("email_domains", c.checkProviderDomains(p.EmailDomains)),
+		at("email_claim", checkEmailClaim(p.EmailClaim, p.TrustEmail)),
 		at("grant", checkWords(p.Grant, c.checkDeclared)),
 		at("require_amr", checkWords(p.RequireAMR, checkListedWord)),
 	)
@@ -63,6 +64,16 @@ func (c *Config) checkIssuer(issuer string) error {
 		return errors.New("this is the site's own public_url; write the iss of the provider's ID-JAGs")
 	}
 	return nil
+}
+
+func checkEmailClaim(name string, trusted bool) error {
+	switch {
+	case name == "" || name == DefaultEmailClaim:
+		return nil
+	case !trusted:
+		return errors.New("email_verified vouches only for email, so no address would count; add trust_email, if users cannot choose this claim's value")
+	}
+	return checkWord(name)
 }
 
 func (f FirstLink) check() error {

@@ -7,13 +7,6 @@ import (
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
-)
-
-// The lengths of an E.164 number.
-const (
-	minPhoneDigits = 7
-	maxPhoneDigits = 15
 )
 
 // Identity is what a verified ID-JAG says.
@@ -43,7 +36,6 @@ type idjag struct {
 	*token
 	authTime            time.Time
 	clientID            string
-	email, phone        string
 	platform, contextID string
 	resources, methods  []string
 	scopes              []string
@@ -60,7 +52,12 @@ func (v *Verifier) IDJAG(ctx context.Context, token, client string) (*Identity, 
 	if err != nil {
 		return nil, err
 	}
-	if t.resources != nil && !v.areOurs(t.resources) {
+	// A second audience could replay the token here.
+	if len(t.audience) != 1 {
+		return nil, refuse(CodeInvalidAudience, "The token's aud is not this service alone; ask the provider for one whose aud is %s.", v.cfg.PublicURL)
+	}
+	resources, ours := v.resourcePaths(t.resources)
+	if !ours {
 		return nil, refuse(CodeInvalidAudience, "The token's resource is not one of this service's; ask the provider for one whose resource is %s.", v.cfg.PublicURL)
 	}
 	if v.isPast(t.expiresAt) {
@@ -69,11 +66,21 @@ func (v *Verifier) IDJAG(ctx context.Context, token, client string) (*Identity, 
 	if err := v.checkClient(ctx, provider, keys, t.clientID, client); err != nil {
 		return nil, err
 	}
-	return t.identity(provider)
+	return t.identity(provider, resources)
 }
 
-func (v *Verifier) areOurs(urls []string) bool {
-	return len(urls) > 0 && !slices.ContainsFunc(urls, func(url string) bool { return !v.isOurs(url) })
+// resourcePaths returns the distinct paths that a resource claim names.
+func (v *Verifier) resourcePaths(urls []string) (paths []string, ours bool) {
+	for _, url := range urls {
+		path, ok := v.cfg.ResourcePath(url)
+		if !ok {
+			return nil, false
+		}
+		if !slices.Contains(paths, path) {
+			paths = append(paths, path)
+		}
+	}
+	return paths, urls == nil || len(paths) > 0
 }
 
 func parseIDJAG(text string, now time.Time) (*idjag, error) {
@@ -86,6 +93,10 @@ func parseIDJAG(text string, now time.Time) (*idjag, error) {
 	if claims.has("cnf") {
 		claims.fail("The token has a cnf claim, and proof of possession is not supported; ask the provider for one without it.")
 	}
+	// To ignore them would grant more than the provider did.
+	if claims.holdsAny("authorization_details") {
+		claims.fail("The token has authorization_details, and no type of them is supported; ask the provider for one that limits access by scope.")
+	}
 	if common.expiresAt.Sub(common.issuedAt) > MaxLifetime {
 		claims.fail("The token's exp is more than %.0f minutes after its iat; ask the provider for a shorter-lived one.", MaxLifetime.Minutes())
 	}
@@ -93,8 +104,6 @@ func parseIDJAG(text string, now time.Time) (*idjag, error) {
 		token:     common,
 		authTime:  claims.date("auth_time"),
 		clientID:  claims.text("client_id", maxURLLength),
-		email:     claims.anyText("email"),
-		phone:     claims.anyText("phone_number"),
 		platform:  claims.text("agent_platform", maxIDLength),
 		contextID: claims.text("agent_context_id", maxIDLength),
 		resources: claims.textOrList("resource", maxURLLength),
@@ -107,8 +116,11 @@ func parseIDJAG(text string, now time.Time) (*idjag, error) {
 }
 
 // identity checks what an authentic token says about its user.
-func (t *idjag) identity(provider *config.Provider) (*Identity, error) {
-	email, phone := t.verifiedEmail(provider), t.verifiedPhone()
+func (t *idjag) identity(provider *config.Provider, resources []string) (*Identity, error) {
+	email, phone := verifiedContacts(t.claims, provider)
+	if t.claims.err != nil {
+		return nil, t.claims.err
+	}
 	if email == "" && phone == "" {
 		return nil, refuse(CodeMissingVerifiedEmail, "The token has no valid email with email_verified true, nor an international phone_number with phone_number_verified true; have the user verify one at the provider.")
 	}
@@ -118,38 +130,9 @@ func (t *idjag) identity(provider *config.Provider) (*Identity, error) {
 		}
 	}
 	return &Identity{
-		Provider: provider, Subject: t.subject, TokenID: t.id,
+		Provider: provider, Subject: t.subject, Tenant: t.tenant, TokenID: t.id,
 		IssuedAt: t.issuedAt, ExpiresAt: t.expiresAt, AuthTime: t.authTime,
-		Email: email, Phone: phone, Scopes: t.scopes,
+		Email: email, Phone: phone, Scopes: t.scopes, Resources: resources,
 		Platform: t.platform, ContextID: t.contextID,
 	}, nil
-}
-
-func (t *idjag) verifiedEmail(provider *config.Provider) string {
-	verified := t.claims.isTrue("email_verified") || provider.TrustEmail && !t.claims.has("email_verified")
-	email, err := address.Normalize(t.email)
-	if !verified || err != nil {
-		return ""
-	}
-	return email
-}
-
-// verifiedPhone returns the number as + and digits. One without a country
-// code or with an extension does not count: it could be several people's.
-func (t *idjag) verifiedPhone() string {
-	if !t.claims.isTrue("phone_number_verified") {
-		return ""
-	}
-	phone := strings.Map(func(r rune) rune {
-		if strings.ContainsRune(" -.()", r) {
-			return -1
-		}
-		return r
-	}, t.phone)
-	digits, international := strings.CutPrefix(phone, "+")
-	if !international || len(digits) < minPhoneDigits || len(digits) > maxPhoneDigits ||
-		digits[0] == '0' || strings.Trim(digits, "0123456789") != "" {
-		return ""
-	}
-	return phone
 }

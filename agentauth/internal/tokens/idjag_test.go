@@ -15,18 +15,19 @@ func TestIdentity(t *testing.T) {
 	got := w.expect(w.key.sign(w.claims().with(members{
 		"email": " Ada@Example.COM ", "phone_number": "+1 (415) 555-0100", "phone_number_verified": true,
 		"iat": float64(at(0)) + 0.5, "auth_time": at(-time.Minute), "scope": "api.read  api.write",
+		"tenant": "acme", "resource": []string{site + "/mcp/", site, site + "/mcp"},
 		"agent_platform": "terminal", "agent_context_id": "chat-7", "unknown": members{"is": "ignored"},
 	})), accepted)
 	want := &tokens.Identity{
-		Provider: w.provider, Subject: "user-1", TokenID: "token-1",
+		Provider: w.provider, Subject: "user-1", Tenant: "acme", TokenID: "token-1",
 		IssuedAt: epoch.Add(time.Second / 2), ExpiresAt: epoch.Add(5 * time.Minute), AuthTime: epoch.Add(-time.Minute),
 		Email: "ada@example.com", Phone: "+14155550100", Scopes: []string{"api.read", "api.write"},
-		Platform: "terminal", ContextID: "chat-7",
+		Resources: []string{"/mcp", ""}, Platform: "terminal", ContextID: "chat-7",
 	}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
-	if got := w.expect(w.token(), accepted); got.Scopes != nil || !got.AuthTime.IsZero() {
+	if got := w.expect(w.token(), accepted); got.Scopes != nil || got.Resources != nil || got.Tenant != "" || !got.AuthTime.IsZero() {
 		t.Errorf("absent claims gave %+v", got)
 	}
 	if got := w.expect(w.key.sign(w.claims().with(members{"scope": ""})), accepted); got.Scopes == nil || len(got.Scopes) > 0 {
@@ -44,7 +45,9 @@ func TestClaims(t *testing.T) {
 			{"iat": at(-time.Hour), "exp": at(-time.Minute)},
 			{"aud": site + "/"}, {"aud": []string{site}}, {"aud": site + "/mcp"},
 			{"resource": site + "/mcp/"}, {"resource": []string{site, site + "/mcp"}},
-			{"phone_number": nil, "amr": nil, "auth_time": nil},
+			{"phone_number": nil, "amr": nil, "auth_time": nil, "tenant": nil, "resource": nil},
+			{"email_verified": "true"}, {"authorization_details": nil}, {"authorization_details": []members{}},
+			{"act": members{"sub": "agent"}, "acr": "phr", "aud_tenant": "acme", "aud_sub": "usr_1"},
 		},
 		tokens.CodeInvalidRequest: {
 			{"sub": absent{}}, {"sub": ""}, {"sub": nil}, {"sub": 7}, {"sub": long(257)}, {"sub": "a\x00b"},
@@ -53,6 +56,9 @@ func TestClaims(t *testing.T) {
 			{"exp": absent{}}, {"exp": nil}, {"exp": 1e300}, {"exp": at(time.Hour + time.Second)},
 			{"nbf": at(61 * time.Second)}, {"nbf": true}, {"auth_time": "now"},
 			{"cnf": members{"jkt": "x"}}, {"cnf": nil},
+			{"tenant": 7}, {"tenant": long(257)}, {"tenant": "a\x00b"},
+			{"authorization_details": []members{{"type": "notes", "actions": []string{"read"}}}},
+			{"authorization_details": members{}}, {"authorization_details": `[{"type":"notes"}]`},
 			{"iss": 7}, {"iss": long(2049)}, {"aud": 7}, {"aud": []int{7}}, {"resource": members{}},
 			{"client_id": true}, {"email": []string{"ada@example.com"}}, {"phone_number": 14155550100},
 			{"scope": []string{"api.read"}}, {"scope": long(4097)},
@@ -72,7 +78,8 @@ func TestClaims(t *testing.T) {
 		tokens.CodeExpired: {{"exp": 0}, {"iat": at(-time.Hour), "exp": at(-61 * time.Second)}},
 		tokens.CodeMissingVerifiedEmail: {
 			{"email": absent{}}, {"email": "a@b@example.com"}, {"email": long(300) + "@example.com"},
-			{"email_verified": absent{}}, {"email_verified": false}, {"email_verified": "true"}, {"email_verified": 1},
+			{"email_verified": absent{}}, {"email_verified": false}, {"email_verified": "false"}, {"email_verified": 1},
+			{"email": "a@b@example.com", "phone_number": "+14155550100", "phone_number_verified": true},
 			{"email_verified": absent{}, "Email_Verified": true}, {"email_verified": false, "phone_number": "+14155550100"},
 		},
 	} {
@@ -163,7 +170,7 @@ func TestOnlyVerifiedContactsAreReported(t *testing.T) {
 	}
 	for _, changes := range []members{
 		phone("4155550100"), phone("+1415555;ext=1"), phone("+"), phone("+123456"), phone("+0123456789"),
-		phone("+1234567890123456"), phone("+1415x5550100"), {"phone_number": "+14155550100", "phone_number_verified": "true"},
+		phone("+1234567890123456"), phone("+1415x5550100"), {"phone_number": "+14155550100", "phone_number_verified": "false"},
 	} {
 		if got := w.expect(w.key.sign(w.claims().with(changes)), accepted); got.Phone != "" {
 			t.Errorf("%s gave the phone %q", changes, got.Phone)
@@ -175,8 +182,40 @@ func TestTrustEmailCoversOnlyAbsence(t *testing.T) {
 	w := newWorld(t)
 	w.provider.TrustEmail = true
 	w.expect(w.key.sign(w.claims().with(members{"email_verified": absent{}})), accepted)
-	for _, value := range []any{false, nil, "false", "true"} {
+	for _, value := range []any{false, nil, "false", 0} {
 		w.expect(w.key.sign(w.claims().with(members{"email_verified": value})), tokens.CodeMissingVerifiedEmail)
+	}
+}
+
+func TestEmailClaim(t *testing.T) {
+	w := newWorld(t)
+	w.provider.EmailClaim = "upn"
+	claims := w.claims().with(members{"upn": "Bob@Example.com"})
+	w.expect(w.key.sign(claims), tokens.CodeMissingVerifiedEmail)
+
+	w.provider.TrustEmail = true
+	for _, changes := range []members{nil, {"email": absent{}, "email_verified": absent{}}, {"email": 7}} {
+		if got := w.expect(w.key.sign(claims.with(changes)), accepted); got.Email != "bob@example.com" {
+			t.Errorf("%s gave the address %q", changes, got.Email)
+		}
+	}
+	w.expect(w.key.sign(claims.with(members{"upn": absent{}})), tokens.CodeMissingVerifiedEmail)
+	w.expect(w.key.sign(claims.with(members{"email_verified": false})), tokens.CodeMissingVerifiedEmail)
+	w.expect(w.key.sign(claims.with(members{"upn": 7})), tokens.CodeInvalidRequest)
+}
+
+func TestEd25519HasTwoNames(t *testing.T) {
+	for _, declared := range []any{absent{}, "EdDSA", "Ed25519"} {
+		w := newWorld(t)
+		edwards := newKey("edwards", "EdDSA")
+		w.publish(edwards.jwk().with(members{"alg": declared}), w.key.jwk())
+		signAs := func(k key, alg string) string {
+			return k.signRaw(k.header().with(members{"alg": alg}).String(), w.claims().String())
+		}
+		w.expect(signAs(edwards, "EdDSA"), accepted)
+		w.expect(signAs(edwards, "Ed25519"), accepted)
+		w.expect(signAs(edwards, "Ed448"), tokens.CodeInvalidSignature)
+		w.expect(signAs(w.key, "Ed25519"), tokens.CodeInvalidSignature)
 	}
 }
 

@@ -23,8 +23,10 @@ const (
 	maxKeysTried = 8
 )
 
+type algorithm = jwa.SignatureAlgorithm
+
 // algorithms lists what each kind of key may sign with. Nothing else is accepted.
-var algorithms = map[string][]jwa.SignatureAlgorithm{
+var algorithms = map[string][]algorithm{
 	"RSA":     {jwa.RS256, jwa.RS384, jwa.RS512, jwa.PS256, jwa.PS384, jwa.PS512},
 	"P-256":   {jwa.ES256},
 	"P-384":   {jwa.ES384},
@@ -32,9 +34,18 @@ var algorithms = map[string][]jwa.SignatureAlgorithm{
 	"Ed25519": {jwa.EdDSA},
 }
 
-func isAccepted(algorithm string) bool {
+// algorithmNamed reads an alg. RFC 9864's Ed25519 is EdDSA on the one curve
+// that is accepted.
+func algorithmNamed(name string) algorithm {
+	if name == "Ed25519" {
+		return jwa.EdDSA
+	}
+	return algorithm(name)
+}
+
+func isAccepted(alg algorithm) bool {
 	for _, accepted := range algorithms {
-		if slices.Contains(accepted, jwa.SignatureAlgorithm(algorithm)) {
+		if slices.Contains(accepted, alg) {
 			return true
 		}
 	}
@@ -51,7 +62,7 @@ type keySet struct {
 
 type publicKey struct {
 	id         string
-	algorithms []jwa.SignatureAlgorithm
+	algorithms []algorithm
 	key        crypto.PublicKey
 }
 
@@ -63,15 +74,14 @@ func (s *keySet) names(id string) bool {
 // verifies reports whether one of the keys signed t. Providers leave kid out
 // of tokens and of keys, so a missing one matches any.
 func (s *keySet) verifies(t *token) bool {
-	algorithm := jwa.SignatureAlgorithm(t.algorithm)
-	verifier, err := jws.NewVerifier(algorithm)
+	verifier, err := jws.NewVerifier(t.algorithm)
 	if err != nil {
 		return false
 	}
 	named, tried := s.names(t.keyID), 0
 	for _, k := range s.keys {
 		matches := k.id == t.keyID || !named && (k.id == "" || t.keyID == "")
-		if !matches || !slices.Contains(k.algorithms, algorithm) {
+		if !matches || !slices.Contains(k.algorithms, t.algorithm) {
 			continue
 		}
 		if verifier.Verify(t.signed, t.signature, k.key) == nil {
@@ -126,11 +136,11 @@ func parsePublicKey(data []byte) (publicKey, error) {
 		return publicKey{}, err
 	}
 	allowed := algorithms[kind]
-	if declared := jwa.SignatureAlgorithm(key.Algorithm().String()); declared != "" {
+	if declared := algorithmNamed(key.Algorithm().String()); declared != "" {
 		if !slices.Contains(allowed, declared) {
 			return publicKey{}, errors.New("has an alg that does not fit its type")
 		}
-		allowed = []jwa.SignatureAlgorithm{declared}
+		allowed = []algorithm{declared}
 	}
 	return publicKey{id: key.KeyID(), algorithms: allowed, key: raw}, nil
 }

@@ -13,7 +13,7 @@ import (
 
 // The limits on members, in bytes.
 const (
-	maxIDLength    = 256  // sub, jti, kid, typ, alg, agent_platform, agent_context_id, each amr
+	maxIDLength    = 256  // sub, tenant, jti, kid, typ, alg, agent_platform, agent_context_id, each amr
 	maxURLLength   = 2048 // iss, client_id, jwks_uri, each aud and resource
 	maxScopeLength = 4096
 )
@@ -75,7 +75,18 @@ func (o *object) value(name string) (raw json.RawMessage, found bool) {
 	return raw, found && string(raw) != "null"
 }
 
-func (o *object) isTrue(name string) bool { return string(o.members[name]) == "true" }
+// isTrue takes the string "true" too, as Cognito and Apple send it.
+func (o *object) isTrue(name string) bool {
+	raw := string(o.members[name])
+	return raw == "true" || raw == `"true"`
+}
+
+// holdsAny reports whether a member is anything but absent or an empty array.
+func (o *object) holdsAny(name string) bool {
+	var items []json.RawMessage
+	raw, found := o.value(name)
+	return found && (json.Unmarshal(raw, &items) != nil || len(items) > 0)
+}
 
 // require fails unless each member is there and not empty.
 func (o *object) require(names ...string) {

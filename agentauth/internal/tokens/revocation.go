@@ -55,7 +55,7 @@ func (v *Verifier) revocation(ctx context.Context, text, typ string) (*Revocatio
 	case !revokes:
 		return nil, ErrUnknownEvents
 	}
-	return &Revocation{Provider: provider, Subject: t.subject, TokenID: t.id, IssuedAt: t.issuedAt}, nil
+	return &Revocation{Provider: provider, Subject: t.subject, Tenant: t.tenant, TokenID: t.id, IssuedAt: t.issuedAt}, nil
 }
 
 // readEvents reports whether the claims revoke their subject.

@@ -37,6 +37,9 @@ func TestRevocations(t *testing.T) {
 		if got := expect(w.key, kind.typ, nil, accepted); *got != want {
 			t.Errorf("got %+v, want %+v", got, want)
 		}
+		if got := expect(w.key, kind.typ, members{"tenant": "acme"}, accepted); got.Tenant != "acme" {
+			t.Errorf("got the tenant %q", got.Tenant)
+		}
 		expect(w.key, kind.otherTyp, nil, tokens.CodeInvalidRequest)
 		expect(w.key, "oauth-id-jag+jwt", nil, tokens.CodeInvalidRequest)
 		expect(newKey(w.key.id, "ES256"), kind.typ, members{"events": unknown}, tokens.CodeInvalidSignature)
@@ -45,6 +48,7 @@ func TestRevocations(t *testing.T) {
 		for want, cases := range map[string][]members{
 			accepted: {
 				{"iat": at(-24 * time.Hour)}, {"exp": at(time.Minute)}, {"events": unknown.with(members{revoked: members{}})},
+				{"aud": []string{"https://other.example", site}},
 				{"events": members{"http://schemas.openid.net/event/backchannel-logout": members{}}},
 			},
 			tokens.CodeInvalidRequest: {
@@ -52,7 +56,7 @@ func TestRevocations(t *testing.T) {
 				{"events": absent{}}, {"events": members{}}, {"events": []string{revoked}},
 			},
 			tokens.CodeInvalidIssuer:   {{"iss": "https://other.example"}},
-			tokens.CodeInvalidAudience: {{"aud": absent{}}, {"aud": "https://other.example", "events": unknown}},
+			tokens.CodeInvalidAudience: {{"aud": absent{}}, {"aud": []string{"https://a.example", "https://b.example"}}, {"aud": "https://other.example", "events": unknown}},
 			tokens.CodeExpired:         {{"iat": at(-24*time.Hour - time.Second)}, {"exp": at(-2 * time.Minute)}},
 		} {
 			for _, changes := range cases {

@@ -20,8 +20,10 @@ type compact struct {
 // token is a [compact] with the members that all kinds share.
 type token struct {
 	compact
-	algorithm, keyID    string
+	algorithm           algorithm
+	keyID               string
 	issuer, subject, id string
+	tenant              string
 	audience            []string
 	issuedAt, expiresAt time.Time
 }
@@ -96,7 +98,7 @@ func (t *token) readHeader(typ string) error {
 	if header.has("crit") {
 		header.fail("The token has a crit header, and no extension is supported; ask the provider for one without it.")
 	}
-	t.algorithm = header.text("alg", maxIDLength)
+	t.algorithm = algorithmNamed(header.text("alg", maxIDLength))
 	t.keyID = header.text("kid", maxIDLength)
 	return header.err
 }
@@ -106,6 +108,7 @@ func (t *token) readClaims(now time.Time) error {
 	claims.require("jti", "iat")
 	t.issuer = claims.text("iss", maxURLLength)
 	t.subject = claims.text("sub", maxIDLength)
+	t.tenant = claims.text("tenant", maxIDLength)
 	t.id = claims.text("jti", maxIDLength)
 	t.audience = claims.textOrList("aud", maxURLLength)
 	t.issuedAt = claims.date("iat")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
@@ -23,8 +24,8 @@ func NewVerifier(cfg *config.Config, keys *KeyCache, now func() time.Time, log *
 	return &Verifier{cfg: cfg, keys: keys, now: now, log: log}
 }
 
-// authenticate checks a token's issuer, signature and audience. It returns
-// the provider, and the key set that vouched for the token.
+// authenticate checks a token's issuer and signature, and that we are among
+// its audience. It returns the provider, and the key set that vouched for the token.
 func (v *Verifier) authenticate(ctx context.Context, t *token) (*config.Provider, *keySet, error) {
 	provider := v.cfg.Provider(t.issuer)
 	if provider == nil {
@@ -34,8 +35,8 @@ func (v *Verifier) authenticate(ctx context.Context, t *token) (*config.Provider
 	if err != nil {
 		return nil, nil, err
 	}
-	if len(t.audience) != 1 || !v.isOurs(t.audience[0]) {
-		return nil, nil, refuse(CodeInvalidAudience, "The token's aud is not this service alone; ask the provider for one whose aud is %s.", v.cfg.PublicURL)
+	if !slices.ContainsFunc(t.audience, v.isOurs) {
+		return nil, nil, refuse(CodeInvalidAudience, "The token's aud is not this service; ask the provider for one whose aud is %s.", v.cfg.PublicURL)
 	}
 	return provider, keys, nil
 }

@@ -1,0 +1,57 @@
+package tokens
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
+)
+
+// The lengths of an E.164 number.
+const (
+	minPhoneDigits = 7
+	maxPhoneDigits = 15
+)
+
+// verifiedContacts returns the normalized address and phone number that a
+// provider vouches for. Either may be "".
+func verifiedContacts(claims *object, provider *config.Provider) (email, phone string) {
+	claimed := vouchedEmail(claims, provider.EmailClaim, provider.TrustEmail)
+	email, err := address.Normalize(claimed)
+	if claimed != "" && err != nil {
+		// The number alone could find someone whom the address rules out.
+		return "", ""
+	}
+	return email, verifiedPhone(claims)
+}
+
+// vouchedEmail returns the address in the named claim as it was sent, or "" if
+// it is not verified. email_verified vouches for email alone, but its denial
+// holds against any claim and any trust.
+func vouchedEmail(claims *object, name string, trusted bool) string {
+	name = cmp.Or(name, config.DefaultEmailClaim)
+	email, verified := claims.anyText(name), claims.isTrue("email_verified")
+	denied := claims.has("email_verified") && !verified
+	if verified && name == config.DefaultEmailClaim || trusted && !denied {
+		return email
+	}
+	return ""
+}
+
+// verifiedPhone returns the number as + and digits. One without a country
+// code or with an extension does not count: it could be several people's.
+func verifiedPhone(claims *object) string {
+	phone := strings.Map(func(r rune) rune {
+		if strings.ContainsRune(" -.()", r) {
+			return -1
+		}
+		return r
+	}, claims.anyText("phone_number"))
+	digits, international := strings.CutPrefix(phone, "+")
+	if !claims.isTrue("phone_number_verified") || !international || len(digits) < minPhoneDigits || len(digits) > maxPhoneDigits ||
+		digits[0] == '0' || strings.Trim(digits, "0123456789") != "" {
+		return ""
+	}
+	return phone
+}
