@@ -1,4 +1,4 @@
-package browser
+package browser_test
 
 import (
 	"testing"
@@ -10,11 +10,11 @@ import (
 // prove goes from a verification_uri, through the mail, to the decision.
 func prove(b *tab, g *harness.Gateway, verificationURI, email string) {
 	b.t.Helper()
-	b.open(verificationURI)
+	b.Open(verificationURI)
 	b.wantPage("prove", 200, "confirm that it is you")
-	b.press("Email me the link")
+	b.Press("Email me the link")
 	b.wantPage("check-mail", 200, "Check your email")
-	b.open(g.Mail.Next(b.t, email).Link())
+	b.Open(g.Mail.Next(b.t, email).Link())
 }
 
 func wantActsFor(t *testing.T, agent harness.Agent, token, email string) {
@@ -40,15 +40,15 @@ func TestTypedCodeCeremony(t *testing.T) {
 		prove(b, g, claim.VerificationURI, email)
 		b.wantPage("decide-typed", 200, email, "Read your notes", "Add and change your notes", "127.0.0.1")
 
-		b.submit("user_code", wrongCode(claim.UserCode))
+		b.Submit("user_code", wrongCode(claim.UserCode))
 		b.wantPage("wrong-code", 400, "That code is wrong", "Tries left: 4")
 		agent.Poll(claim.Token).WantError(400, "authorization_pending")
 
-		b.submit("user_code", claim.UserCode)
+		b.Submit("user_code", claim.UserCode)
 		b.wantPage("done", 200, "The agent is connected")
 		wantActsFor(t, agent, agent.Poll(claim.Token).OK().AccessToken, email)
 
-		b.press("see and revoke your agents")
+		b.Press("see and revoke your agents")
 		b.wantPage("sign-in", 200, "See the agents that act for you")
 	})
 }
@@ -62,7 +62,7 @@ func TestReadBackCeremony(t *testing.T) {
 		prove(b, g, claim.Attempt.VerificationURI, email)
 		b.wantPage("decide-read-back", 200, email, "Read your notes")
 
-		b.press("Approve and show the code")
+		b.Press("Approve and show the code")
 		b.wantPage("code", 200, "Give this code to your agent")
 		identity := agent.AuthKitComplete(claim.Token, b.shownCode()).OK().Identity
 		wantActsFor(t, agent, agent.Token(identity.Assertion), email)
@@ -76,14 +76,14 @@ func TestMailedLinkShowsAFreshCode(t *testing.T) {
 		agent, email := g.Agent(t), harness.NewEmail()
 		registered := agent.AuthEmail(email).OK()
 		link := g.Mail.Next(t, email).Link()
-		b.open(link)
+		b.Open(link)
 		b.wantPage("decide-v0.1", 200, email, "Read your notes")
 
-		b.press("Approve and show the code")
+		b.Press("Approve and show the code")
 		b.wantPage("code", 200, "Give this code to your agent")
 		wantActsFor(t, agent, agent.AuthComplete(registered.ClaimToken, b.shownCode()).OK().Credential, email)
 
-		b.open(link)
+		b.Open(link)
 		b.wantPage("already-approved", 409, "already approved")
 	})
 }
@@ -95,7 +95,7 @@ func TestRefusalNeedsNoCode(t *testing.T) {
 		agent, email := g.Agent(t), harness.NewEmail()
 		claim := agent.IdentityEmail(email).OK().Claim
 		prove(b, g, claim.VerificationURI, email)
-		b.press("Refuse")
+		b.Press("Refuse")
 		b.wantPage("refused", 200, "You refused the request")
 		agent.Poll(claim.Token).WantError(400, "access_denied")
 	})
@@ -107,9 +107,9 @@ func TestExpiredLink(t *testing.T) {
 	g := harness.Start(t, harness.Config{Directive: branded + "ttl code 1s"})
 	claim := g.Agent(t).IdentityEmail(harness.NewEmail()).OK().Claim
 	time.Sleep(time.Until(claim.Attempt.ExpiresAt.Add(time.Second))) // that time is rounded to seconds
-	b.open(claim.VerificationURI)
+	b.Open(claim.VerificationURI)
 	b.wantPage("expired", 410, "This link has expired")
 
-	b.open(claim.VerificationURI[:len(claim.VerificationURI)-5])
+	b.Open(claim.VerificationURI[:len(claim.VerificationURI)-5])
 	b.wantPage("broken-link", 410, "This link no longer works")
 }

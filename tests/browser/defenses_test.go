@@ -1,4 +1,4 @@
-package browser
+package browser_test
 
 import (
 	"fmt"
@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/browser"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/provider"
@@ -50,8 +52,8 @@ func TestPostsFromOtherOriginsAreRefused(t *testing.T) {
 				copyOfForm(g.URL+connectionsPath, "action=revoke", "registration="+connected.RegistrationID),
 				copyOfForm(approval.Action, "action=approve", "token="+approval.Values.Get("token"), "user_code="+claim.UserCode),
 			} {
-				b.open(strings.Replace(otherSite(t, form), "127.0.0.1", host, 1))
-				b.press("Send")
+				b.Open(strings.Replace(otherSite(t, form), "127.0.0.1", host, 1))
+				b.Press("Send")
 				b.wantPage("cross-site", 403, "Another site sent this form")
 			}
 			wantActsFor(t, agent, connected.Credential, user.Email)
@@ -65,10 +67,10 @@ func TestPagesCannotBeFramed(t *testing.T) {
 	b, g := newTab(t), brandedSite.On(t, harness.Bolt)
 	claim := g.Agent(t).IdentityEmail(harness.NewEmail()).OK().Claim
 	for _, page := range []string{claim.VerificationURI, g.URL + connectionsPath} {
-		earlier := len(b.violated())
-		b.open(otherSite(t, `<iframe src="`+page+`"></iframe>`))
+		earlier := len(b.Violated())
+		b.Open(otherSite(t, `<iframe src="`+page+`"></iframe>`))
 		harness.Eventually(t, "the browser to block the frame", func() bool {
-			return slices.ContainsFunc(b.violated()[earlier:], func(text string) bool { return strings.Contains(text, "frame-ancestors") })
+			return slices.ContainsFunc(b.Violated()[earlier:], func(text string) bool { return strings.Contains(text, "frame-ancestors") })
 		})
 	}
 }
@@ -79,7 +81,7 @@ func TestProviderTextStaysText(t *testing.T) {
 	platform := `"></bdi><img src=x id=planted><script id=planted>alert(1)</script>{{.}}` + strings.Repeat("W", 150)
 	wantNothingPlanted := func() {
 		t.Helper()
-		if evaluate[bool](b, "document.getElementById('planted') != null") {
+		if browser.Evaluate[bool](b.Tab, "document.getElementById('planted') != null") {
 			t.Error("the provider's text became an element")
 		}
 	}
@@ -91,7 +93,7 @@ func TestProviderTextStaysText(t *testing.T) {
 	prove(b, g, claim.VerificationURI, user.Email)
 	b.wantPage("decide-long-text", 200, platform)
 	wantNothingPlanted()
-	b.submit("user_code", claim.UserCode)
+	b.Submit("user_code", claim.UserCode)
 
 	signIn(b, g, user.Email)
 	b.wantPage("connections-long-text", 200, platform)

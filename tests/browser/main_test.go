@@ -1,21 +1,18 @@
-// Package browser tests the gateway's pages in headless Chromium.
+// These tests run the gateway's pages in headless Chromium.
 //
 // With -screenshots <folder>, every page is also written there at phone and
 // desktop width, in light and dark, beside the README's consent.png:
 //
 //	go test ./tests/browser -screenshots /tmp/pages
-package browser
+package browser_test
 
 import (
-	"context"
 	"net/http"
 	"net/http/httptest"
 	"os"
-	"os/exec"
-	"sync"
 	"testing"
 
-	"github.com/chromedp/chromedp"
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/browser"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
 )
@@ -26,8 +23,6 @@ var (
 	// branded is a directive with every flow, under an operator's name and logo.
 	branded     string
 	brandedSite *harness.Shared
-
-	closeChromium = func() {}
 )
 
 func TestMain(m *testing.M) {
@@ -52,33 +47,7 @@ func TestMain(m *testing.M) {
 	brandedSite = harness.Share(harness.Config{Directive: branded, Global: harness.TrustForwardedFor})
 
 	code := harness.Main(m)
-	closeChromium()
+	browser.Close()
 	assets.Close()
 	os.Exit(code)
 }
-
-// chromium starts the one browser that all tests share.
-var chromium = sync.OnceValues(func() (context.Context, error) {
-	path, err := exec.LookPath("chromium")
-	if err != nil {
-		return nil, err
-	}
-	allocator, stop := chromedp.NewExecAllocator(context.Background(), append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(path),
-		chromedp.DisableGPU,
-		chromedp.Flag("no-sandbox", os.Getuid() == 0), // the sandbox refuses to run as root
-		chromedp.Flag("hide-scrollbars", true),
-		// The browser's own services find no host, so that tests stay on loopback.
-		chromedp.Flag("disable-background-networking", true),
-		chromedp.Flag("disable-component-update", true),
-		chromedp.Flag("no-proxy-server", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"),
-	)...)
-	browser, cancel := chromedp.NewContext(allocator)
-	closeChromium = func() {
-		_ = chromedp.Cancel(browser) // lets it finish writing before its profile is removed
-		cancel()
-		stop()
-	}
-	return browser, chromedp.Do(browser)
-})

@@ -1,4 +1,4 @@
-package browser
+package browser_test
 
 import (
 	"encoding/base64"
@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"sync"
 	"testing"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/browser"
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
@@ -42,17 +44,17 @@ func (b *tab) photograph(name string) {
 	for _, s := range []screen{desktopLight, desktopDark, phoneLight, phoneDark} {
 		save(b.t, name+"-"+s.name+"-"+s.scheme+".png", b.picture(s, 1))
 	}
-	b.do(chromedp.EmulateViewport(narrowest, 640))
+	b.Do(chromedp.EmulateViewport(browser.Narrowest, 640))
 }
 
 func (b *tab) picture(s screen, scale float64) []byte {
 	b.t.Helper()
-	_, err := chromedp.Call(b.step(), emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
+	_, err := chromedp.Call(b.Step(), emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 		Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: s.scheme}},
 	})
 	check(b.t, err)
-	b.do(chromedp.EmulateViewport(s.width, s.height, chromedp.EmulateScale(scale)))
-	picture, err := chromedp.Run(b.step(), chromedp.FullScreenshot(100))
+	b.Do(chromedp.EmulateViewport(s.width, s.height, chromedp.EmulateScale(scale)))
+	picture, err := chromedp.Run(b.Step(), chromedp.FullScreenshot(100))
 	check(b.t, err)
 	return picture
 }
@@ -77,7 +79,7 @@ func TestConsentPageNamesWhoAsksFromWhere(t *testing.T) {
 	claim := agent.IdentityIDJAG(g.IDJAG(user, provider.Claim("agent_platform", "Research Assistant"))).WantStatus(401).Claim
 	prove(b, g, claim.VerificationURI, user.Email)
 	b.wantPage("decide-provider", 200, "Example Agents", "Research Assistant", "203.0.113.24")
-	evaluate[string](b, "document.getElementById('user_code').value = '"+claim.UserCode+"'")
+	browser.Evaluate[string](b.Tab, "document.getElementById('user_code').value = '"+claim.UserCode+"'")
 	if *screenshots == "" {
 		return
 	}
@@ -85,8 +87,8 @@ func TestConsentPageNamesWhoAsksFromWhere(t *testing.T) {
 	encode := base64.StdEncoding.EncodeToString
 	desktop := encode(b.picture(screen{width: 860, height: 920, scheme: "light"}, 2))
 	phone := encode(b.picture(screen{width: 420, height: 920, scheme: "dark"}, 2))
-	b.open("about:blank")
-	evaluate[bool](b, fmt.Sprintf("document.write(%q), document.close(), true", fmt.Sprintf(collage, desktop, phone)))
-	harness.Eventually(t, "the pictures to load", func() bool { return evaluate[bool](b, "document.readyState == 'complete'") })
+	b.Open("about:blank")
+	browser.Evaluate[bool](b.Tab, fmt.Sprintf("document.write(%q), document.close(), true", fmt.Sprintf(collage, desktop, phone)))
+	harness.Eventually(t, "the pictures to load", func() bool { return browser.Evaluate[bool](b.Tab, "document.readyState == 'complete'") })
 	save(t, "consent.png", b.picture(screen{width: 1112, height: 780, scheme: "light"}, 1.5))
 }
