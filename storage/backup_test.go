@@ -70,7 +70,7 @@ func TestABackupThatIsNotWholeChangesNothing(t *testing.T) {
 	empty := backupOf(t, store)
 	bad := [][]byte{
 		append(slices.Clone(file), "{}\n"...),
-		bytes.Replace(file, []byte(`"format":1`), []byte(`"format":2`), 1),
+		bytes.Replace(file, fmt.Append(nil, `"format":`, storage.Format), fmt.Append(nil, `"format":`, storage.Format+1), 1),
 		append(slices.Clone(file[:bytes.IndexByte(file, '\n')+1]), strings.Repeat("x", 2<<20)...),
 	}
 	// Without its last byte, the line break, it is still whole.

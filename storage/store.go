@@ -6,8 +6,10 @@ import (
 	"fmt"
 )
 
-// Format is the version of the stored format that this release writes.
-const Format = 1
+// Format is the version of the stored format that this release writes. It reads
+// the records of earlier formats as they are, and marks a store that it opens,
+// since an earlier release would take a narrow grant for a wide one.
+const Format = 2
 
 // The sizes that every backend takes, so that a backup fits all of them.
 // PostgreSQL's index entries, which include the site, hold about 2,700 bytes.

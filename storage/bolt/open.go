@@ -28,7 +28,8 @@ const (
 )
 
 // Open opens the store at path. If there is no file or an empty one, it creates
-// the store, and any missing directories, for the current user alone.
+// the store, and any missing directories, for the current user alone. A store
+// of an earlier format is marked with [storage.Format].
 //
 // It fails with [storage.ErrDamaged] or [storage.ErrNewerFormat] without
 // changing the file, and after two seconds if another process has it open.
@@ -120,49 +121,48 @@ func inspect(path string) (err error) {
 	if err := checkPages(path, db.Info().PageSize, fullCheckLimit); err != nil {
 		return err
 	}
-	return db.View(checkFormat)
+	_, err = readFormat(db)
+	return err
 }
 
-// checkFormat accepts our format, and a file that bbolt created and nobody
-// wrote to, which a crash during the first Open leaves behind.
-func checkFormat(tx *bbolt.Tx) error {
-	if neverWritten(tx) {
+// readFormat fails unless this release reads the file. It returns zero for one
+// that bbolt created and nobody wrote to, which a crash during the first Open
+// leaves behind.
+func readFormat(db *bbolt.DB) (format int, err error) {
+	err = db.View(func(tx *bbolt.Tx) error {
+		if neverWritten := tx.ID() <= 1; neverWritten {
+			return nil
+		}
+		meta := tx.Bucket([]byte(metaBucket))
+		if meta == nil {
+			return damagef("it is a bbolt file, but not an agent_auth store")
+		}
+		if format, err = strconv.Atoi(string(meta.Get([]byte(formatKey)))); err != nil || format < 1 {
+			return damagef("its format version is unreadable")
+		}
+		if format > storage.Format {
+			return fmt.Errorf("%w: it is %d, and this release reads %d", storage.ErrNewerFormat, format, storage.Format)
+		}
 		return nil
-	}
-	meta := tx.Bucket([]byte(metaBucket))
-	if meta == nil {
-		return damagef("it is a bbolt file, but not an agent_auth store")
-	}
-	format, err := strconv.Atoi(string(meta.Get([]byte(formatKey))))
-	if err != nil || format < 1 {
-		return damagef("its format version is unreadable")
-	}
-	if format > storage.Format {
-		return fmt.Errorf("%w: it is %d, and this release reads %d", storage.ErrNewerFormat, format, storage.Format)
-	}
-	return nil
+	})
+	return format, err
 }
 
-func neverWritten(tx *bbolt.Tx) bool { return tx.ID() <= 1 }
-
-// adopt makes the file private and, if it is new, ours. It checks the format
-// again because the lock was let go after inspect.
+// adopt makes the file private, and marks it with our format. It reads the
+// format again because the lock was let go after inspect.
 func adopt(db *bbolt.DB) error {
-	var isNew bool
-	if err := db.View(func(tx *bbolt.Tx) error {
-		isNew = neverWritten(tx)
-		return checkFormat(tx)
-	}); err != nil {
+	format, err := readFormat(db)
+	if err != nil {
 		return err
 	}
-	if err := makePrivate(db.Path()); err != nil || !isNew {
+	if err := makePrivate(db.Path()); err != nil || format == storage.Format {
 		return err
 	}
 	if err := syncDirectory(filepath.Dir(db.Path())); err != nil {
 		return err
 	}
 	return db.Update(func(tx *bbolt.Tx) error {
-		meta, err := tx.CreateBucket([]byte(metaBucket))
+		meta, err := tx.CreateBucketIfNotExists([]byte(metaBucket))
 		if err != nil {
 			return err
 		}

@@ -8,6 +8,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -89,7 +90,8 @@ func TestDamagedFileIsRefusedAndLeftAlone(t *testing.T) {
 
 func TestOtherFormatsAreRefusedAndLeftAlone(t *testing.T) {
 	t.Parallel()
-	for format, want := range map[string]error{"2": storage.ErrNewerFormat, "0": storage.ErrDamaged, "one": storage.ErrDamaged} {
+	newer := strconv.Itoa(storage.Format + 1)
+	for format, want := range map[string]error{newer: storage.ErrNewerFormat, "0": storage.ErrDamaged, "one": storage.ErrDamaged} {
 		path := filledFile(t)
 		editRaw(t, path, setFormat(format))
 		wantRefused(t, path, want)
@@ -98,7 +100,7 @@ func TestOtherFormatsAreRefusedAndLeftAlone(t *testing.T) {
 	nested := filledFile(t)
 	editRaw(t, nested, func(tx *bbolt.Tx) error {
 		_, err := tx.Bucket([]byte(metaBucket)).CreateBucket([]byte("nested"))
-		return errors.Join(err, setFormat("2")(tx))
+		return errors.Join(err, setFormat(newer)(tx))
 	})
 	wantRefused(t, nested, storage.ErrNewerFormat)
 
@@ -216,5 +218,11 @@ func TestOpensFormat1(t *testing.T) {
 	path := newPath(t)
 	must(t, os.WriteFile(path, file, 0o600))
 	s := open(t, path)
-	must(t, errors.Join(get(t, s, numbered(0)), get(t, s, numbered(999)), put(t, s, "new", 1)))
+	must(t, errors.Join(get(t, s, numbered(0)), get(t, s, numbered(999)), put(t, s, "new", 1), s.Close()))
+	editRaw(t, path, func(tx *bbolt.Tx) error {
+		if got := string(tx.Bucket([]byte(metaBucket)).Get([]byte(formatKey))); got != strconv.Itoa(storage.Format) {
+			t.Errorf("the file is marked as format %s, want %d", got, storage.Format)
+		}
+		return nil
+	})
 }

@@ -33,19 +33,34 @@ type version struct{ migrations, format int }
 
 func currentVersion() version { return version{migrations: len(migrations), format: storage.Format} }
 
-// queueVersionCheck reads the database's version into v, and fails the batch if
-// it is newer than ours.
-func queueVersionCheck(b *pgx.Batch, v *version) {
-	b.Queue("SELECT migrations, format FROM agent_auth_version").QueryRow(func(row pgx.Row) error {
-		err := row.Scan(&v.migrations, &v.format)
-		if errors.Is(err, pgx.ErrNoRows) {
-			return fmt.Errorf("%w: table agent_auth_version is empty", storage.ErrDamaged)
+// errOutdated means that a database which this node had prepared was put back
+// to an earlier state. Until it is marked again, an earlier release would read
+// what this one wrote.
+var errOutdated = errors.New("agent_auth_version states an earlier format than it did")
+
+const versionSQL = "SELECT migrations, format FROM agent_auth_version"
+
+// scan reads the answer to versionSQL, and fails if it is newer than ours.
+func (v *version) scan(row pgx.Row) error {
+	err := row.Scan(&v.migrations, &v.format)
+	if errors.Is(err, pgx.ErrNoRows) {
+		return fmt.Errorf("%w: table agent_auth_version is empty", storage.ErrDamaged)
+	}
+	if ours := currentVersion(); v.migrations > ours.migrations || v.format > ours.format {
+		return fmt.Errorf("%w: agent_auth_version states format %d and migration %d, and this release has %d and %d",
+			storage.ErrNewerFormat, v.format, v.migrations, ours.format, ours.migrations)
+	}
+	return err
+}
+
+// queueVersionCheck fails the batch unless the database's version is ours.
+func queueVersionCheck(b *pgx.Batch) {
+	b.Queue(versionSQL).QueryRow(func(row pgx.Row) error {
+		var v version
+		if err := v.scan(row); err != nil || v == currentVersion() {
+			return err
 		}
-		if ours := currentVersion(); v.migrations > ours.migrations || v.format > ours.format {
-			return fmt.Errorf("%w: agent_auth_version states format %d and migration %d, and this release has %d and %d",
-				storage.ErrNewerFormat, v.format, v.migrations, ours.format, ours.migrations)
-		}
-		return err
+		return errOutdated
 	})
 }
 
@@ -77,7 +92,7 @@ func (s *Store) migrate(ctx context.Context) error {
 	if err := applyMigrations(session, migrations[v.migrations:]); err != nil {
 		return err
 	}
-	s.log.Info("migrated the database", "from", v.migrations, "to", len(migrations))
+	s.log.Info("migrated the database", "from", v.migrations, "to", len(migrations), "from_format", v.format, "to_format", storage.Format)
 	return nil
 }
 
@@ -92,7 +107,7 @@ func readVersion(session *session) (v version, exists bool, err error) {
 		return v, false, err
 	}
 	check := &pgx.Batch{}
-	queueVersionCheck(check, &v)
+	check.Queue(versionSQL).QueryRow(v.scan)
 	err = session.send(check)
 	return v, true, err
 }

@@ -90,6 +90,24 @@ func TestOpensFormat1(t *testing.T) {
 		t.Errorf("Peek = %q, %v; want value", got, err)
 	}
 	must(t, put(t.Context(), s, "new"))
+	if got := queryInt(t, dsn, formatSQL); got != storage.Format {
+		t.Errorf("the database is marked as format %d, want %d", got, storage.Format)
+	}
+}
+
+const formatSQL = "SELECT format FROM agent_auth_version"
+
+// A failover to a lagging standby, or a restored dump, can take the mark away.
+func TestNothingIsWrittenUnderAnEarlierMark(t *testing.T) {
+	t.Parallel()
+	dsn := pgtest.Shared(t).Database(t)
+	s := open(t, dsn, quiet)
+	pgtest.Exec(t, dsn, "UPDATE agent_auth_version SET format = 1")
+	check(t, put(t.Context(), s, "key"), errOutdated)
+	eventually(t, func() error { return put(t.Context(), s, "key") })
+	if got := queryInt(t, dsn, formatSQL); got != storage.Format {
+		t.Errorf("the database is marked as format %d, want %d", got, storage.Format)
+	}
 }
 
 func TestLockKeysNeverChange(t *testing.T) {

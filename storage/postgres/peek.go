@@ -94,7 +94,7 @@ func (s *Store) queryPeeks(ctx context.Context, peeks []*peek) error {
 			}
 			return rows.Err()
 		})
-		queueVersionCheck(b, new(version))
+		queueVersionCheck(b)
 	})
 	s.observe(ctx, err)
 	if errors.Is(err, errNoAnswer) {

@@ -119,12 +119,10 @@ func (s *Store) prepare(ctx context.Context) error {
 }
 
 func (s *Store) keepPreparing(ctx context.Context) {
-	for {
-		reason := s.unusable.Load()
-		if reason == nil || errors.Is(*reason, storage.ErrNewerFormat) || !pause(ctx, retryInterval) {
-			return
+	for pause(ctx, retryInterval) {
+		if reason := s.unusable.Load(); reason != nil && !errors.Is(*reason, storage.ErrNewerFormat) {
+			_ = s.prepare(ctx) // kept in s.unusable
 		}
-		_ = s.prepare(ctx) // kept in s.unusable
 	}
 }
 
@@ -135,6 +133,8 @@ func (s *Store) observe(ctx context.Context, err error) {
 		if before := s.unusable.Swap(&err); before == nil || !errors.Is(*before, storage.ErrNewerFormat) {
 			s.log.Error("the database was upgraded by a later release; upgrade this node too", "error", err)
 		}
+	case errors.Is(err, errOutdated):
+		s.unusable.CompareAndSwap(nil, &err)
 	case ctx.Err() != nil: // says nothing about the database
 	case err != nil && s.failing.CompareAndSwap(false, true):
 		s.log.Error("the database is unavailable; retrying", "error", err)

@@ -98,7 +98,7 @@ func queueBeginWrite(b *pgx.Batch) {
 func (s *Store) beginChecked(ctx context.Context, queue func(*pgx.Batch)) (*session, error) {
 	session, err := begin(ctx, s.pool, roundTripTimeout, func(b *pgx.Batch) {
 		queue(b)
-		queueVersionCheck(b, new(version))
+		queueVersionCheck(b)
 	})
 	s.observe(ctx, err)
 	if err == nil && ctx.Err() != nil {
