@@ -23,7 +23,7 @@ type Config struct {
 	// A sentence about the service, for /auth.md.
 	Description string `json:"description,omitempty"`
 
-	// Links for discovery documents and pages.
+	// Links for discovery documents and pages. docs_url may be a path.
 	LogoURL    string `json:"logo_url,omitempty"`
 	DocsURL    string `json:"docs_url,omitempty"`
 	TermsURL   string `json:"terms_url,omitempty"`
@@ -33,8 +33,14 @@ type Config struct {
 	// Whom to ask for help.
 	Contact string `json:"contact,omitempty"`
 
-	// A Markdown file that is appended to /auth.md.
+	// A Markdown file that /auth.md shows near its top.
 	AuthMD string `json:"auth_md,omitempty"`
+
+	// The API's description, from which /agent/api lists its operations.
+	OpenAPI *OpenAPI `json:"openapi,omitempty"`
+
+	// Serves the API to MCP clients, as four tools.
+	MCP *MCP `json:"mcp,omitempty"`
 
 	// The forms of the protocol to speak. Default: all.
 	Dialects []Dialect `json:"dialects,omitempty"`
@@ -48,10 +54,14 @@ type Config struct {
 	// Lets agents register by naming a person's address.
 	VerifiedEmail bool `json:"verified_email,omitempty"`
 
+	// Lets OAuth clients, such as MCP hosts, sign in by the authorization-code flow.
+	AuthorizationCode *AuthorizationCode `json:"authorization_code,omitempty"`
+
 	// Agent providers whose ID-JAGs are accepted.
 	Providers []Provider `json:"providers,omitempty"`
 
-	// OAuth clients that may present ID-JAGs at the token endpoint.
+	// OAuth clients that the operator knows: they present ID-JAGs at the token
+	// endpoint, or use the authorization-code flow.
 	Clients []Client `json:"clients,omitempty"`
 
 	// Replaces an anonymous API key when it is claimed, instead of widening
@@ -84,8 +94,8 @@ type Config struct {
 	// users, otherwise create.
 	UnknownUsers UnknownUsers `json:"unknown_users,omitempty"`
 
-	// Has people prove who they are by the application's own login, instead
-	// of by a mailed link.
+	// Has people prove who they are by the application's own login or at an
+	// OpenID Connect provider, instead of by a mailed link.
 	SignIn *SignIn `json:"sign_in,omitempty"`
 
 	// Identity headers that the upstream trusts. No client can send them.
