@@ -2,6 +2,7 @@ package agentauth
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
@@ -46,6 +47,6 @@ type timedMailer struct {
 func (m timedMailer) Send(ctx context.Context, message mail.Message) error {
 	began := time.Now()
 	err := m.Mailer.Send(ctx, message)
-	m.metrics.Mailed(time.Since(began), err != nil)
+	m.metrics.Mailed(time.Since(began), err != nil && !errors.Is(err, mail.ErrRecipientRefused))
 	return err
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net"
 	"net/url"
 	"slices"
@@ -52,6 +53,7 @@ type server struct {
 	username, password string
 	helo               string
 	timeout            time.Duration
+	log                *slog.Logger
 	// slots holds one value for each delivery under way.
 	slots chan struct{}
 }
@@ -63,7 +65,7 @@ func newServer(cfg *config.SMTP, helo string) (*server, error) {
 		return nil, errors.New("mail: the server's URL must be smtp://host:port or smtps://host:port")
 	}
 	s := &server{
-		host: target.Hostname(), username: cfg.Username, password: cfg.Password, helo: helo,
+		host: target.Hostname(), username: cfg.Username, password: cfg.Password, helo: helo, log: slog.Default(),
 		timeout: sendTimeout, slots: make(chan struct{}, maxConnections),
 	}
 	var defaultPort string
@@ -103,6 +105,10 @@ func (s *server) deliver(ctx context.Context, msg *gomail.Msg) error {
 	switch {
 	case err == nil:
 		return nil
+	case errors.Is(err, ErrRecipientRefused):
+		// Whoever asked is not told, so this is the only trace.
+		s.log.Warn("a mail was not sent", "server", s.address(), "error", err)
+		return err
 	case ctx.Err() != nil:
 		return fmt.Errorf("sending mail through %s: %w (%w)", s.address(), ctx.Err(), err)
 	default:
@@ -211,6 +217,9 @@ func transmit(client *smtp.Client, msg *gomail.Msg) error {
 	to, err := msg.GetRecipients()
 	if err == nil {
 		err = client.Rcpt(to[0])
+	}
+	if refusesMailbox(err) {
+		return fmt.Errorf("%w: %w", ErrRecipientRefused, err)
 	}
 	if err != nil {
 		return fmt.Errorf("naming the recipient: %w", err)

@@ -41,7 +41,7 @@ func TestSMTP(t *testing.T) {
 		"wrong password":          {inbox: inbox{mechanism: "PLAIN"}, smtp: config.SMTP{Username: username, Password: password + "s"}, failure: "logging in: 535"},
 		"no way to log in":        {inbox: inbox{mechanism: "GSSAPI"}, smtp: login, failure: "offers none of"},
 		"sender refused":          {inbox: inbox{refuses: "MAIL"}, failure: "sender: 550"},
-		"recipient refused":       {inbox: inbox{refuses: "RCPT"}, failure: "recipient: 550"},
+		"recipient refused":       {inbox: inbox{refuses: "RCPT"}, failure: "mailbox: 550"},
 		"message refused":         {inbox: inbox{refuses: "DATA"}, failure: "message: 550"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -138,6 +138,33 @@ func TestOddServers(t *testing.T) {
 			t.Errorf("%s: got %v, want %q", name, err, c.failure)
 		}
 		<-closed
+	}
+}
+
+func TestARefusedMailboxIsToldFromAnOutage(t *testing.T) {
+	for reply, isMailbox := range map[string]bool{
+		"550 5.1.1 <ada@example.com>: Recipient address rejected: User unknown in relay recipient table": true,
+		"550-5.1.1 No such account.\r\n550 5.1.1 Check the address.":                                     true,
+		"556 5.1.10 Null MX":                                               true,
+		"552 5.2.2 Mailbox full":                                           true,
+		"550 5.4.1 Recipient address rejected: Access denied":              true,
+		"550 Unrouteable address":                                          true,
+		"550 <relay@example.com> unknown":                                  true,
+		"450 4.1.1 Try again":                                              false,
+		"554 5.7.1 <ada@example.com>: Relay access denied":                 false,
+		"550 5.7.1 No":                                                     false,
+		"550 relay not permitted":                                          false,
+		"550 Sender verify failed":                                         false,
+		"550 5.1.0 <a@example.com>: Sender address rejected: User unknown": false,
+		"553 5.1.8 Domain does not exist":                                  false,
+		"530 Log in first":                                                 false,
+		"503 Bad sequence":                                                 false,
+	} {
+		host, _ := startScript(t, "220 hello", "250 hello", "250 ok", reply)
+		mailer, _ := smtpMailer(config.SMTP{URL: "smtp://" + host})
+		if err := mailer.Send(t.Context(), requestMessage()); err == nil || errors.Is(err, ErrRecipientRefused) != isMailbox {
+			t.Errorf("%q: got %v", reply, err)
+		}
 	}
 }
 
