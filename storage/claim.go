@@ -4,15 +4,21 @@ package storage
 type Claim struct {
 	// TokenKey is the key in [Secrets] of the only claim token that works.
 	TokenKey  string     `cbor:"1,keyasint"`
-	Channel   Channel    `cbor:"2,keyasint"`
 	State     ClaimState `cbor:"3,keyasint"`
 	ExpiresAt Instant    `cbor:"4,keyasint"`
 	// WrongCodes counts over all attempts.
 	WrongCodes int `cbor:"5,keyasint,omitempty"`
 
-	// Scopes is what approval grants, and Wanted the credential to carry them.
+	// Ceremonies are the ways in which the person may decide. The first one
+	// to finish ends the others.
+	Ceremonies []Ceremony `cbor:"11,keyasint,omitempty"`
+	// Channel stands for Ceremonies in format 1, and is only read.
+	Channel Channel `cbor:"2,keyasint,omitempty"`
+
+	// Scopes is what the person is asked for.
 	Scopes []string `cbor:"6,keyasint,omitempty"`
-	Wanted Kind     `cbor:"7,keyasint,omitempty"`
+	// Wanted is the credential that the agent asked for when it registered.
+	Wanted Kind `cbor:"7,keyasint,omitempty"`
 
 	// From the ID-JAG that awaits approval: when its access must end, and
 	// its verified phone number.
@@ -22,7 +28,17 @@ type Claim struct {
 	Attempt *Attempt `cbor:"10,keyasint,omitempty"`
 }
 
-// Channel is how a person first hears of a claim.
+// Ceremony is a way for a person's approval to reach their agent.
+type Ceremony string
+
+// The ceremonies.
+const (
+	MailedCode Ceremony = "mailed_code" // the person is mailed a code, and reads it to the agent
+	TypedCode  Ceremony = "typed_code"  // the person types the agent's code into a page
+	ReadBack   Ceremony = "read_back"   // the person reads a page's code to the agent
+)
+
+// Channel is how a person first hears of a claim in format 1.
 type Channel string
 
 // The channels.

@@ -23,7 +23,9 @@ type Secret struct {
 
 	// AttemptID is the attempt that an invitation or a link belongs to.
 	AttemptID string `cbor:"11,keyasint,omitempty"`
-	// ShowsCode means that its page shows a code instead of asking for one.
+	// Ceremony is the one that its page holds.
+	Ceremony Ceremony `cbor:"14,keyasint,omitempty"`
+	// ShowsCode stands for Ceremony in format 1, and is only read.
 	ShowsCode bool `cbor:"12,keyasint,omitempty"`
 	// Email is who a login is for.
 	Email string `cbor:"13,keyasint,omitempty"`

@@ -18,14 +18,12 @@ type Attempt struct {
 	ExpiresAt time.Time
 	Lifetime  time.Duration
 
-	// On the agent's channel, the person takes one of two ways: they type
-	// TypedCode into the page at TypingURL, or read the agent a different code
-	// from the page at ReadingURL.
-	TypedCode  string
-	TypingURL  string
-	ReadingURL string
+	// URLs has the page of each ceremony to which the agent sends its person.
+	URLs map[storage.Ceremony]string
+	// TypedCode is for the person to type into the page of [storage.TypedCode].
+	TypedCode string
 
-	// On the mail channel: what to send once the attempt is stored.
+	// In [storage.MailedCode]: what to send once the attempt is stored.
 	mail *mail.Message
 }
 
@@ -33,22 +31,22 @@ type Attempt struct {
 // registration that named its address at the start.
 func (c *Core) BeginAttempt(ctx context.Context, caller Caller, ref ClaimRef, email string) (Outcome, error) {
 	out, err := produce(ctx, c, caller, func(t *txn) (Outcome, error) {
-		reg, claim, err := t.openClaimOf(ref)
+		open, err := t.openClaimOf(ref)
 		if err != nil {
 			return Outcome{}, err
 		}
-		email, err := t.attemptAddress(reg, claim, email)
+		email, err := t.attemptAddress(open, email)
 		if err != nil {
 			return Outcome{}, err
 		}
-		out := outcomeFor(reg)
-		if out.Attempt, err = t.mailedAttempt(claim, email); out.Attempt != nil || err != nil {
+		out := outcomeFor(open.reg)
+		if out.Attempt, err = t.mailedAttempt(open, email); out.Attempt != nil || err != nil {
 			return out, err
 		}
 		if err := t.spendMail(forClaim, email); err != nil {
 			return Outcome{}, err
 		}
-		out.Attempt = t.beginAttempt(reg, claim, email, true)
+		out.Attempt = t.beginAttempt(open, email, true)
 		return out, nil
 	})
 	if err != nil {
@@ -57,20 +55,20 @@ func (c *Core) BeginAttempt(ctx context.Context, caller Caller, ref ClaimRef, em
 	return out, c.mailAttempt(ctx, caller, out)
 }
 
-func (t *txn) attemptAddress(reg *storage.Registration, claim *storage.Claim, email string) (string, error) {
+func (t *txn) attemptAddress(c ceremony, email string) (string, error) {
 	if email == "" {
-		email = reg.Email
+		email = c.reg.Email
 	}
-	email, err := t.claimAddress(email, claim.Channel)
-	if err == nil && reg.Flow != storage.FlowAnonymous && email != reg.Email {
+	email, err := t.claimAddress(email, c.kind == storage.MailedCode)
+	if err == nil && c.reg.Flow != storage.FlowAnonymous && email != c.reg.Email {
 		return "", refuse(InvalidRequest, "Only an anonymous registration may name a new address; leave it out, or register again.")
 	}
 	return email, err
 }
 
 // claimAddress checks an address that an agent names.
-func (c *Core) claimAddress(email string, channel storage.Channel) (string, error) {
-	if channel == storage.ByMail && c.mailer == nil {
+func (c *Core) claimAddress(email string, byMail bool) (string, error) {
+	if byMail && c.mailer == nil {
 		return "", refuse(EmailOff, "This service sends no mail; see /auth.md for the methods it offers.")
 	}
 	email, err := normalize(email)
@@ -81,10 +79,10 @@ func (c *Core) claimAddress(email string, channel storage.Channel) (string, erro
 }
 
 // mailedAttempt returns the open attempt if email has its mail already.
-func (t *txn) mailedAttempt(claim *storage.Claim, email string) (*Attempt, error) {
-	open := claim.Attempt
+func (t *txn) mailedAttempt(c ceremony, email string) (*Attempt, error) {
+	open := c.claim.Attempt
 	switch {
-	case claim.Channel != storage.ByMail || open == nil || open.Email != email || open.ExpiresAt.Passed(t.at):
+	case c.kind != storage.MailedCode || open == nil || open.Email != email || open.ExpiresAt.Passed(t.at):
 		return nil, nil
 	case !open.Mailing:
 		return &Attempt{ID: open.ID, ExpiresAt: open.ExpiresAt.Time()}, nil
@@ -94,30 +92,33 @@ func (t *txn) mailedAttempt(claim *storage.Claim, email string) (*Attempt, error
 	return nil, refuse(MailInFlight, "A mail to this address is being sent right now; wait for it.")
 }
 
-// beginAttempt replaces claim's attempt, which ends the old one's codes and links.
-func (t *txn) beginAttempt(reg *storage.Registration, claim *storage.Claim, email string, paid bool) *Attempt {
+// beginAttempt replaces the claim's attempt, which ends the old one's codes and links.
+func (t *txn) beginAttempt(c ceremony, email string, paid bool) *Attempt {
 	attempt := &storage.Attempt{
 		ID: newID("cla_", t.at), Email: email, IP: t.caller.IP,
-		StartedAt: t.at, ExpiresAt: t.codeExpiry(claim),
+		StartedAt: t.at, ExpiresAt: t.codeExpiry(c.claim),
 	}
-	claim.Attempt = attempt
-	t.record(EventClaimRequested, reg).Email = email
-	out := &Attempt{ID: attempt.ID, ExpiresAt: attempt.ExpiresAt.Time(), Lifetime: t.until(attempt.ExpiresAt)}
-
-	if claim.Channel == storage.ByMail {
-		attempt.Mailing = true
-		out.mail = t.linkMail(reg, claim, true)
-		if t.mailsCodes() {
-			out.mail.Code = t.mintReadCode(reg, claim, true)
+	c.claim.Attempt = attempt
+	t.record(EventClaimRequested, c.reg).Email = email
+	out := &Attempt{
+		ID: attempt.ID, ExpiresAt: attempt.ExpiresAt.Time(), Lifetime: t.until(attempt.ExpiresAt), URLs: map[storage.Ceremony]string{},
+	}
+	for _, c.kind = range c.claim.Ceremonies {
+		switch c.kind {
+		case storage.MailedCode:
+			attempt.Mailing, out.mail = true, t.linkMail(c)
+			if t.mailsCodes() {
+				out.mail.Code = t.mintReadCode(c, true)
+			}
+			continue
+		case storage.TypedCode:
+			out.TypedCode = newCode()
+			attempt.TypedCode = codeHash(attempt, out.TypedCode)
+			t.record(EventUserCodeMinted, c.reg).Email = email
 		}
-	} else {
-		out.TypedCode = newCode()
-		attempt.TypedCode, attempt.MailPaid = codeHash(attempt, out.TypedCode), paid
-		t.record(EventUserCodeMinted, reg).Email = email
-		out.TypingURL = t.pageURL(reg, claim, storage.Invitation, false)
-		out.ReadingURL = t.pageURL(reg, claim, storage.Invitation, true)
+		attempt.MailPaid, out.URLs[c.kind] = paid, t.pageURL(c, storage.Invitation)
 	}
-	t.saveClaim(reg, claim)
+	t.saveClaim(c)
 	return out
 }
 
@@ -129,26 +130,23 @@ func (t *txn) until(end storage.Instant) time.Duration {
 	return time.Duration(end-t.at) * time.Millisecond
 }
 
-// pageURL mints a token for the page of claim's attempt.
-func (t *txn) pageURL(reg *storage.Registration, claim *storage.Claim, kind storage.Kind, showsCode bool) string {
-	page := protocol.IdentityView
-	if claim.Channel == storage.ByMail {
-		page = protocol.AuthView
-	}
-	token := t.mintTicket(reg, storage.Secret{Kind: kind, AttemptID: claim.Attempt.ID, ShowsCode: showsCode})
-	return protocol.Link(t.cfg.PublicURL, page, token)
+// pageURL mints a token for the ceremony's page.
+func (t *txn) pageURL(c ceremony, kind storage.Kind) string {
+	token := t.mintTicket(c.reg, storage.Secret{Kind: kind, AttemptID: c.claim.Attempt.ID, Ceremony: c.kind})
+	return protocol.Link(t.cfg.PublicURL, ceremonies[c.kind].page, token)
 }
 
 // linkMail mints a link that proves the attempt's address, and writes its mail.
-func (t *txn) linkMail(reg *storage.Registration, claim *storage.Claim, showsCode bool) *mail.Message {
+func (t *txn) linkMail(c ceremony) *mail.Message {
 	return &mail.Message{
-		To: claim.Attempt.Email, Link: t.pageURL(reg, claim, storage.Link, showsCode),
-		ExpiresIn: t.until(claim.Attempt.ExpiresAt), Request: t.request(reg, claim), TypedCode: !showsCode,
+		To: c.claim.Attempt.Email, Link: t.pageURL(c, storage.Link),
+		ExpiresIn: t.until(c.claim.Attempt.ExpiresAt), Request: t.request(c), TypedCode: c.has(typeCode),
 	}
 }
 
 // request says who asks for what.
-func (t *txn) request(reg *storage.Registration, claim *storage.Claim) *mail.Request {
+func (t *txn) request(c ceremony) *mail.Request {
+	reg, claim := c.reg, c.claim
 	request := &mail.Request{
 		Platform: reg.Platform, Scopes: t.cfg.DescribeScopes(claim.Scopes),
 		IP: claim.Attempt.IP, At: claim.Attempt.StartedAt.Time(),
@@ -179,7 +177,7 @@ func (c *Core) mailAttempt(ctx context.Context, caller Caller, out Outcome) erro
 	}
 	sendErr := c.send(ctx, caller, forClaim, out.Attempt.mail)
 	err := c.update(context.WithoutCancel(ctx), caller, func(t *txn) error {
-		reg, claim := t.registration(out.RegistrationID), get(t, storage.Claims, out.RegistrationID)
+		reg, claim := t.registration(out.RegistrationID), t.claim(out.RegistrationID)
 		if reg == nil || claim == nil || claim.State != storage.ClaimOpen || claim.Attempt == nil || claim.Attempt.ID != out.Attempt.ID {
 			return nil
 		}
@@ -187,7 +185,7 @@ func (c *Core) mailAttempt(ctx context.Context, caller Caller, out Outcome) erro
 		if sendErr != nil {
 			claim.Attempt = nil
 		}
-		t.saveClaim(reg, claim)
+		t.saveClaim(ceremony{storage.MailedCode, reg, claim})
 		if sendErr != nil && out.Claim != nil {
 			reg.ExpiresAt = t.at // its agent never learns the claim token
 			t.save(reg)

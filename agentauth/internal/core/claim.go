@@ -9,25 +9,26 @@ import (
 
 // ClaimOffer is what an agent needs to get itself claimed.
 type ClaimOffer struct {
-	// Token is empty when the agent has it already.
 	Token     string
 	ExpiresAt time.Time
 	Scopes    []string
 }
 
-// ClaimRef is an agent's hold on its claim. A claim token works only on the
-// channel for which it was issued.
+// ClaimRef is an agent's hold on its claim. A claim token works only for the
+// ceremonies that were offered with it.
 type ClaimRef struct {
-	Token   string
-	Channel storage.Channel
+	Token    string
+	Ceremony storage.Ceremony
 }
 
+var errClaimExpired = refuse(ClaimExpired, "The registration expired before it was claimed; register again.")
+
 // offerClaim opens claim for as long as reg lasts. The caller saves it.
-func (t *txn) offerClaim(reg *storage.Registration, claim *storage.Claim, start Start) *ClaimOffer {
+func (t *txn) offerClaim(reg *storage.Registration, claim *storage.Claim, start Start) (ceremony, *ClaimOffer) {
 	token := t.mintTicket(reg, storage.Secret{Kind: storage.ClaimToken})
 	claim.TokenKey, claim.State, claim.ExpiresAt = tokenKey(token), storage.ClaimOpen, reg.ExpiresAt
-	claim.Channel, claim.Wanted = start.Channel, start.Wanted
-	return &ClaimOffer{Token: token, ExpiresAt: claim.ExpiresAt.Time(), Scopes: claim.Scopes}
+	claim.Ceremonies, claim.Wanted = start.Ceremonies, start.Wanted
+	return ceremony{start.Ceremonies[0], reg, claim}, &ClaimOffer{Token: token, ExpiresAt: claim.ExpiresAt.Time(), Scopes: claim.Scopes}
 }
 
 // mintTicket stores a token that is part of a claim and opens no API. It is
@@ -39,117 +40,109 @@ func (t *txn) mintTicket(reg *storage.Registration, ticket storage.Secret) strin
 	return token
 }
 
-func (t *txn) saveClaim(reg *storage.Registration, claim *storage.Claim) {
-	put(t, storage.Claims, reg.ID, claim)
-}
-
-// claimOf returns the claim that a claim token is for, in whatever state.
-func (t *txn) claimOf(ref ClaimRef) (*storage.Registration, *storage.Claim, error) {
+// claimOf returns the ceremony that an agent names, in whatever state.
+func (t *txn) claimOf(ref ClaimRef) (ceremony, error) {
 	if secret := t.secret(ref.Token, storage.ClaimToken); secret != nil {
 		reg := t.registration(secret.RegistrationID)
 		if reg == nil || t.expired(reg) {
-			return nil, nil, errClaimExpired
+			return ceremony{}, errClaimExpired
 		}
-		claim := get(t, storage.Claims, reg.ID)
-		if claim != nil && claim.TokenKey == tokenKey(ref.Token) && claim.Channel == ref.Channel && !reg.Status.Ended() {
-			return reg, claim, nil
+		c := ceremony{ref.Ceremony, reg, t.claim(reg.ID)}
+		if c.claim != nil && c.claim.TokenKey == tokenKey(ref.Token) && c.offers(c.kind) && !reg.Status.Ended() {
+			return c, nil
 		}
 	}
-	return nil, nil, refuse(InvalidClaimToken, "The claim token is unknown or revoked, or belongs to other endpoints; register again.")
+	return ceremony{}, refuse(InvalidClaimToken, "The claim token is unknown or revoked, or belongs to other endpoints; register again.")
 }
 
 // openClaimOf is claimOf for a claim that a person can still decide.
-func (t *txn) openClaimOf(ref ClaimRef) (*storage.Registration, *storage.Claim, error) {
-	reg, claim, err := t.claimOf(ref)
+func (t *txn) openClaimOf(ref ClaimRef) (ceremony, error) {
+	c, err := t.claimOf(ref)
 	if err != nil {
-		return nil, nil, err
+		return ceremony{}, err
 	}
-	return reg, claim, stillOpen(claim)
+	return c, c.wantState(storage.ClaimOpen)
 }
 
-var errClaimExpired = refuse(ClaimExpired, "The registration expired before it was claimed; register again.")
-
-func stillOpen(claim *storage.Claim) error {
-	switch claim.State {
-	case storage.ClaimOpen:
-		return nil
-	case storage.ClaimRefused:
-		return refuse(ClaimRefused, "The person refused this agent, which ends its claim.")
-	case storage.ClaimLocked:
-		return refuse(ClaimExpired, "Too many wrong codes ended this claim; register again.")
-	}
-	return refuse(AlreadyClaimed, "The registration is already claimed; use its credential.")
-}
-
-// approve gives reg to the person whom claim's attempt reached.
-func (t *txn) approve(reg *storage.Registration, claim *storage.Claim) error {
-	who, err := t.approver(reg, claim)
+// approve gives the registration to the person whom the claim's attempt reached.
+func (t *txn) approve(c ceremony, by move) error {
+	who, err := t.approver(c)
 	if err != nil {
 		return err
 	}
-	if reg.Flow == storage.FlowAnonymous && !t.widensInPlace(reg, claim) {
-		reg.Generation++
-		t.record(EventTokenRevoked, reg).By = byClaim
+	c.claim.ExpiresAt = max(c.claim.ExpiresAt, t.at.Add(t.cfg.TTL.Code.Std())) // time to collect
+	if err := t.advance(c, by); err != nil {
+		return err
 	}
-	t.link(reg, who)
-	reg.Scopes = claim.Scopes
-	t.save(reg)
-	t.changed(reg.ID)
-
-	claim.State = storage.ClaimApproved
-	claim.ExpiresAt = max(claim.ExpiresAt, t.at.Add(t.cfg.TTL.Code.Std())) // time to collect
-	t.saveClaim(reg, claim)
-	t.record(EventClaimConfirmed, reg)
+	if c.reg.Flow == storage.FlowAnonymous && !t.widensInPlace(c) {
+		c.reg.Generation++
+		t.record(EventTokenRevoked, c.reg).By = byClaim
+	}
+	t.link(c.reg, who)
+	c.reg.Scopes = c.claim.Scopes
+	t.save(c.reg)
+	t.changed(c.reg.ID)
+	t.record(EventClaimConfirmed, c.reg)
 	return nil
 }
 
 // widensInPlace reports whether the agent goes on with the key that it has.
-func (t *txn) widensInPlace(reg *storage.Registration, claim *storage.Claim) bool {
-	return reg.Flow == storage.FlowAnonymous && claim.Wanted == storage.APIKey && !t.cfg.RotateOnClaim
+func (t *txn) widensInPlace(c ceremony) bool {
+	return c.reg.Flow == storage.FlowAnonymous && c.claim.Wanted == storage.APIKey && !t.cfg.RotateOnClaim
 }
 
-// complete spends an approved claim, and returns the order for what it yields.
-func (t *txn) complete(reg *storage.Registration, claim *storage.Claim) order {
-	claim.State = storage.ClaimCompleted
-	t.saveClaim(reg, claim)
-	return order{kind: claim.Wanted, scopes: claim.Scopes, notAfter: claim.NotAfter, platform: reg.Platform}
+// handOver spends an approved claim, and issues what its ceremony yields.
+func (t *txn) handOver(c ceremony) (Outcome, error) {
+	out := outcomeFor(c.reg)
+	if err := t.advance(c, collect); err != nil || t.widensInPlace(c) {
+		return out, err
+	}
+	kinds := ceremonies[c.kind].yields
+	if kinds == nil {
+		kinds = []storage.Kind{c.claim.Wanted}
+	}
+	o := order{scopes: c.claim.Scopes, notAfter: c.claim.NotAfter, platform: c.reg.Platform}
+	if c.kind == storage.TypedCode {
+		o.lifetime = t.cfg.TTL.ClaimedAssertion // it brings no refresh token
+	}
+	for _, o.kind = range kinds {
+		if o.kind == storage.RefreshToken && c.reg.Flow == storage.FlowProvider {
+			continue // the provider's next ID-JAG renews it
+		}
+		if o.kind == storage.AccessToken && out.Assertion != nil {
+			o.parent = tokenKey(out.Assertion.Token)
+		}
+		if err := t.issue(&out, c.reg, o); err != nil {
+			return Outcome{}, err
+		}
+	}
+	return out, nil
 }
 
-// Collect hands over, once, an access token and a long-lived assertion for a
-// claim that its person approved by typing the agent's code.
+// Collect hands over, once, what a person approved by typing the agent's code.
 func (c *Core) Collect(ctx context.Context, caller Caller, ref ClaimRef) (Outcome, error) {
 	// Nearly every poll ends here, without queueing among the writers.
-	if err := c.view(ctx, func(t *txn) error { _, _, err := t.collectable(ref); return err }); err != nil {
+	if err := c.view(ctx, func(t *txn) error { _, err := t.collectable(ref); return err }); err != nil {
 		return Outcome{}, err
 	}
 	return produce(ctx, c, caller, func(t *txn) (Outcome, error) {
-		reg, claim, err := t.collectable(ref)
+		approved, err := t.collectable(ref)
 		if err != nil {
 			return Outcome{}, err
 		}
-		out, o := outcomeFor(reg), t.complete(reg, claim)
-		o.kind, o.lifetime = storage.Assertion, c.cfg.TTL.ClaimedAssertion
-		if err := t.issue(&out, reg, o); err != nil {
-			return Outcome{}, err
-		}
-		o.kind, o.parent = storage.AccessToken, tokenKey(out.Assertion.Token)
-		return out, t.issue(&out, reg, o)
+		return t.handOver(approved)
 	})
 }
 
-func (t *txn) collectable(ref ClaimRef) (*storage.Registration, *storage.Claim, error) {
-	reg, claim, err := t.claimOf(ref)
+func (t *txn) collectable(ref ClaimRef) (ceremony, error) {
+	c, err := t.claimOf(ref)
 	switch {
 	case err != nil:
-		return nil, nil, err
-	case claim.State == storage.ClaimApproved && claim.ExpiresAt.Passed(t.at):
-		return nil, nil, refuse(ClaimExpired, "The approval was not collected in time; register again.")
-	case claim.State == storage.ClaimApproved:
-		return reg, claim, nil
-	case claim.State != storage.ClaimOpen:
-		return nil, nil, stillOpen(claim)
-	case claim.Attempt != nil && claim.Attempt.ExpiresAt.Passed(t.at):
-		return nil, nil, errCodeExpired
+		return ceremony{}, err
+	case c.claim.State == storage.ClaimApproved && c.claim.ExpiresAt.Passed(t.at):
+		return ceremony{}, refuse(ClaimExpired, "The approval was not collected in time; register again.")
+	case c.claim.State == storage.ClaimOpen && c.claim.Attempt != nil && c.claim.Attempt.ExpiresAt.Passed(t.at):
+		return ceremony{}, errCodeExpired
 	}
-	return nil, nil, refuse(Undecided, "The person has not decided yet; ask again after the interval.")
+	return c, c.may(collect)
 }

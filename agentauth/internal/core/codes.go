@@ -25,31 +25,24 @@ var errCodeExpired = refuse(CodeExpired, "The code has expired; start a new atte
 // SubmitCode completes a claim with the code that its person read to the agent.
 func (c *Core) SubmitCode(ctx context.Context, caller Caller, ref ClaimRef, code string) (Outcome, error) {
 	return produce(ctx, c, caller, func(t *txn) (Outcome, error) {
-		reg, claim, err := t.openClaimOf(ref)
+		open, err := t.openClaimOf(ref)
 		if err != nil {
 			return Outcome{}, err
 		}
-		if err := t.hasReadCode(claim.Attempt); err != nil {
+		attempt := open.claim.Attempt
+		if err := t.hasReadCode(attempt); err != nil {
 			return Outcome{}, err
 		}
-		if !codeMatches(claim.Attempt, claim.Attempt.ReadCode, code) {
-			if claim.Attempt.ReadCodeMailed {
+		if !codeMatches(attempt, attempt.ReadCode, code) {
+			if attempt.ReadCodeMailed {
 				t.countMailedGuess()
 			}
-			t.wrongCode(reg, claim)
-			return Outcome{}, nil
+			return Outcome{}, t.wrongCode(open)
 		}
-		if err := t.approve(reg, claim); err != nil {
+		if err := t.approve(open, bringCode); err != nil {
 			return Outcome{}, err
 		}
-		out, o := outcomeFor(reg), t.complete(reg, claim)
-		if t.widensInPlace(reg, claim) {
-			return out, nil
-		}
-		if err := t.issue(&out, reg, o); err != nil || o.kind != storage.Assertion || reg.Flow == storage.FlowProvider {
-			return out, err
-		}
-		return out, t.issue(&out, reg, order{kind: storage.RefreshToken})
+		return t.handOver(open)
 	})
 }
 
@@ -67,33 +60,33 @@ func (t *txn) hasReadCode(attempt *storage.Attempt) error {
 
 // mintReadCode replaces the code that the person gives to the agent. The
 // caller saves the claim.
-func (t *txn) mintReadCode(reg *storage.Registration, claim *storage.Claim, mailed bool) string {
-	code, attempt := newCode(), claim.Attempt
-	attempt.ReadCode, attempt.ReadCodeExpiresAt, attempt.ReadCodeMailed = codeHash(attempt, code), t.codeExpiry(claim), mailed
+func (t *txn) mintReadCode(c ceremony, mailed bool) string {
+	code, attempt := newCode(), c.claim.Attempt
+	attempt.ReadCode, attempt.ReadCodeExpiresAt, attempt.ReadCodeMailed = codeHash(attempt, code), t.codeExpiry(c.claim), mailed
 	event := EventUserCodeMinted
-	if claim.Channel == storage.ByMail {
+	if c.kind == storage.MailedCode {
 		event = EventOTPGenerated
 	}
-	t.record(event, reg).Email = attempt.Email
+	t.record(event, c.reg).Email = attempt.Email
 	return code
 }
 
 // wrongCode refuses the step, but lets it commit the count.
-func (t *txn) wrongCode(reg *storage.Registration, claim *storage.Claim) {
-	claim.WrongCodes++
-	t.verdict = refuse(WrongCode, "The code is wrong; check it and try again (tries left: %d).", maxWrongCodes-claim.WrongCodes)
-	if claim.WrongCodes >= maxWrongCodes {
-		t.deny(reg, claim, storage.ClaimLocked, byLockout)
+func (t *txn) wrongCode(c ceremony) error {
+	if c.claim.WrongCodes++; c.claim.WrongCodes >= maxWrongCodes {
 		t.verdict = refuse(WrongCode, "The code is wrong, and that was the last try; register again.")
+		return t.deny(c, lockOut, byLockout)
 	}
-	t.saveClaim(reg, claim)
+	t.verdict = refuse(WrongCode, "The code is wrong; check it and try again (tries left: %d).", maxWrongCodes-c.claim.WrongCodes)
+	t.saveClaim(c)
+	return nil
 }
 
-// deny ends a claim for good. The caller saves it.
-func (t *txn) deny(reg *storage.Registration, claim *storage.Claim, state storage.ClaimState, by string) {
-	claim.State = state
-	event := t.record(EventClaimDenied, reg)
-	event.Email, event.By = claim.Attempt.Email, by
+// deny ends a claim for good.
+func (t *txn) deny(c ceremony, m move, by string) error {
+	event := t.record(EventClaimDenied, c.reg)
+	event.Email, event.By = c.claim.Attempt.Email, by
+	return t.advance(c, m)
 }
 
 // mailsCodes reports whether a mail may hold a code, and a mailed code counts.

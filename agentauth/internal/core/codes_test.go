@@ -32,7 +32,7 @@ func TestMailsHoldNoCodeForADayAfterTheTwentiethGuess(t *testing.T) {
 	if code != "" {
 		t.Fatal("a mail holds a code within a day of the twentieth guess")
 	}
-	shown, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s, storage.ByMail))
+	shown, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s))
 	must(t, err)
 	s.Must(s.SubmitCode(t.Context(), core.Caller{}, claim, shown.Code))
 
@@ -46,25 +46,25 @@ func TestOneLinkShowsOnlySoManyCodes(t *testing.T) {
 	s := coretest.New(t, nil)
 	s.Mailed(ada)
 	for range 20 {
-		_, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s, storage.ByMail))
+		_, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s))
 		must(t, err)
 	}
-	_, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s, storage.ByMail))
+	_, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s))
 	wantReason(t, err, core.RateLimited)
 }
 
-func visitOf(link string, channel storage.Channel) core.Visit {
-	_, token, _ := strings.Cut(link, "token=")
-	return core.Visit{Token: token, Channel: channel}
+var typed = []storage.Ceremony{storage.TypedCode, storage.ReadBack}
+
+func visitOf(link string) core.Visit {
+	page, token, _ := strings.Cut(strings.TrimPrefix(link, "https://api.example.com"), "?token=")
+	return core.Visit{Page: page, Token: token}
 }
 
-func lastLink(s *coretest.Site, channel storage.Channel) core.Visit {
-	return visitOf(s.Mails[len(s.Mails)-1].Link, channel)
-}
+func lastLink(s *coretest.Site) core.Visit { return visitOf(s.Mails[len(s.Mails)-1].Link) }
 
 func stepUp(t *testing.T, s *coretest.Site) (core.Outcome, error) {
 	start := s.Identity("subject", ada)
-	start.Channel, start.Identity.Scopes = storage.ByAgent, []string{config.ScopeRead}
+	start.Ceremonies, start.Identity.Scopes = typed, []string{config.ScopeRead}
 	return s.StartWithIdentity(t.Context(), core.Caller{}, start)
 }
 
@@ -74,8 +74,8 @@ func TestAFreshIDJAGBringsNoNewGuesses(t *testing.T) {
 	s := coretest.New(t, confirmAll)
 	for range 5 {
 		out := s.Must(stepUp(t, s))
-		must(t, s.MailLink(t.Context(), core.Caller{}, visitOf(out.Attempt.TypingURL, storage.ByAgent)))
-		wantReason(t, s.Approve(t.Context(), core.Caller{}, lastLink(s, storage.ByAgent), "wrong"), core.WrongCode)
+		must(t, s.MailLink(t.Context(), core.Caller{}, visitOf(out.Attempt.URLs[storage.TypedCode])))
+		wantReason(t, s.Approve(t.Context(), core.Caller{}, lastLink(s), "wrong"), core.WrongCode)
 	}
 	_, err := stepUp(t, s)
 	wantReason(t, err, core.ClaimExpired)
@@ -85,7 +85,7 @@ func TestAFreshIDJAGBringsNoNewGuesses(t *testing.T) {
 
 func TestTheOwnerIsShownAllThatALinkAllows(t *testing.T) {
 	s := coretest.New(t, confirmAll)
-	prompt, err := s.Inspect(t.Context(), visitOf(s.Must(stepUp(t, s)).Attempt.TypingURL, storage.ByAgent))
+	prompt, err := s.Inspect(t.Context(), visitOf(s.Must(stepUp(t, s)).Attempt.URLs[storage.TypedCode]))
 	if err != nil || len(prompt.Scopes) != 2 {
 		t.Errorf("an ID-JAG for one scope shows %+v (%v), want the provider's two", prompt.Request, err)
 	}

@@ -11,7 +11,7 @@ import (
 // MailLogin mails a link to the connections page. Whether the address has
 // agents or an account makes no difference, so the answer reveals neither.
 func (c *Core) MailLogin(ctx context.Context, caller Caller, email string) error {
-	email, err := c.claimAddress(email, storage.ByMail)
+	email, err := c.claimAddress(email, true)
 	if err != nil {
 		return err
 	}

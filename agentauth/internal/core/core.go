@@ -79,6 +79,9 @@ func (c *Core) Now() time.Time { return c.now() }
 type Caller struct {
 	IP      string
 	Dialect config.Dialect // empty for people and operators
+	// Doubted means that the caller's network was refused a moment ago. Its
+	// steps must show that they would succeed before they hold up other writers.
+	Doubted bool
 }
 
 // Outcome is what a step hands to the agent. Parts that it did not make are nil.

@@ -10,8 +10,8 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
-// IdentityStart is a [Start] with a provider's ID-JAG. An empty Channel means
-// that the dialect has no way to ask the owner.
+// IdentityStart is a [Start] with a provider's ID-JAG. A dialect with no
+// Ceremonies has no way to ask the owner.
 type IdentityStart struct {
 	Start
 	Narrowing
@@ -124,7 +124,7 @@ func (t *txn) stepUp(reg *storage.Registration, start IdentityStart, who person,
 	switch {
 	case who.email == "" || !t.cfg.CanSignIn() || !t.cfg.SpeaksIdentity():
 		return Outcome{}, refuse(AccessDenied, "The account's owner must approve this agent, and there is no way to ask them; contact the service's operator.")
-	case start.Channel == "":
+	case len(start.Ceremonies) == 0:
 		return Outcome{}, refuse(ApprovalRequired, "The account's owner must approve this agent first.")
 	}
 	// A fresh ID-JAG starts a new attempt, but brings no new guesses.
@@ -141,7 +141,7 @@ func (t *txn) stepUp(reg *storage.Registration, start IdentityStart, who person,
 
 	out := outcomeFor(reg)
 	claim := &storage.Claim{Scopes: scopes, Phone: who.phone, NotAfter: t.at.Add(ttl.AccessToken.Std()), WrongCodes: earlier.WrongCodes}
-	out.Claim = t.offerClaim(reg, claim, start.Start)
-	out.Attempt = t.beginAttempt(reg, claim, who.email, false)
+	open, offer := t.offerClaim(reg, claim, start.Start)
+	out.Claim, out.Attempt = offer, t.beginAttempt(open, who.email, false)
 	return out, nil
 }

@@ -18,8 +18,8 @@ type Start struct {
 	// Wanted is the credential to issue: an API key, an access token or an
 	// assertion.
 	Wanted storage.Kind
-	// Channel is how a person hears of a claim.
-	Channel storage.Channel
+	// Ceremonies are the ways in which the dialect can ask a person.
+	Ceremonies []storage.Ceremony
 }
 
 // StartAnonymous registers an agent that has no user yet.
@@ -36,9 +36,9 @@ func (c *Core) StartAnonymous(ctx context.Context, caller Caller, start Start) (
 		t.create(reg)
 
 		out := outcomeFor(reg)
-		claim := &storage.Claim{Scopes: c.cfg.Grant}
-		out.Claim = t.offerClaim(reg, claim, start)
-		t.saveClaim(reg, claim)
+		open, offer := t.offerClaim(reg, &storage.Claim{Scopes: c.cfg.Grant}, start)
+		out.Claim = offer
+		t.saveClaim(open)
 		return out, t.issue(&out, reg, order{kind: start.Wanted, lifetime: c.cfg.TTL.Registration})
 	})
 }
@@ -49,7 +49,7 @@ func (c *Core) StartByEmail(ctx context.Context, caller Caller, start Start, ema
 	if !c.cfg.VerifiedEmail {
 		return Outcome{}, refuse(EmailOff, "This service does not register agents by email address; see /auth.md for the methods it offers.")
 	}
-	email, err := c.claimAddress(email, start.Channel)
+	email, err := c.claimAddress(email, start.Ceremonies[0] == storage.MailedCode)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -62,9 +62,8 @@ func (c *Core) StartByEmail(ctx context.Context, caller Caller, start Start, ema
 		t.create(reg)
 
 		out := outcomeFor(reg)
-		claim := &storage.Claim{Scopes: c.cfg.Grant}
-		out.Claim = t.offerClaim(reg, claim, start)
-		out.Attempt = t.beginAttempt(reg, claim, email, true)
+		open, offer := t.offerClaim(reg, &storage.Claim{Scopes: c.cfg.Grant}, start)
+		out.Claim, out.Attempt = offer, t.beginAttempt(open, email, true)
 		return out, nil
 	})
 	if err != nil {

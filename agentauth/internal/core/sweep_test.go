@@ -15,7 +15,7 @@ func TestSweepLeavesOnlyWhatIsStillNeeded(t *testing.T) {
 	s := coretest.New(t, func(o *core.Options) { o.Config.RateLimits = config.RateLimits{} })
 	ctx := t.Context()
 	for _, wanted := range []storage.Kind{storage.APIKey, storage.Assertion} {
-		out := s.Must(s.StartAnonymous(ctx, core.Caller{}, core.Start{Wanted: wanted}))
+		out := s.Must(s.StartAnonymous(ctx, core.Caller{}, core.Start{Wanted: wanted, Ceremonies: typed}))
 		must(t, s.RecordUses(ctx, map[string]storage.Instant{out.RegistrationID: 1}))
 	}
 	s.Mailed(ada)
@@ -65,7 +65,7 @@ func TestSweepKeepsWhatRefusesAnIDJAGThatIsStillValid(t *testing.T) {
 
 func TestAKeyStaysPublishedUntilItsLastAssertionEnds(t *testing.T) {
 	s := coretest.New(t, nil)
-	s.Must(s.StartAnonymous(t.Context(), core.Caller{}, core.Start{Wanted: storage.Assertion}))
+	s.Must(s.StartAnonymous(t.Context(), core.Caller{}, core.Start{Wanted: storage.Assertion, Ceremonies: typed}))
 	_, err := s.RotateKeys(t.Context(), false)
 	must(t, err)
 	for _, step := range []struct {

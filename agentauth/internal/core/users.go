@@ -40,9 +40,9 @@ func (t *txn) resolve(reg *storage.Registration, id *tokens.Identity) (person, e
 }
 
 // approver is the person who approves a claim's attempt.
-func (t *txn) approver(reg *storage.Registration, claim *storage.Claim) (person, error) {
-	email := claim.Attempt.Email
-	return t.admitPerson(person{email: email, phone: claim.Phone, user: t.userBy(storage.UsersByEmail, email)}, reg.Issuer)
+func (t *txn) approver(c ceremony) (person, error) {
+	email := c.claim.Attempt.Email
+	return t.admitPerson(person{email: email, phone: c.claim.Phone, user: t.userBy(storage.UsersByEmail, email)}, c.reg.Issuer)
 }
 
 func (t *txn) admitPerson(who person, issuer string) (_ person, err error) {

@@ -103,8 +103,8 @@ func (s *Site) Verified(subject, email string) core.Outcome {
 // Mailed registers an agent by email, and returns its claim and the mailed code.
 func (s *Site) Mailed(email string) (core.ClaimRef, string) {
 	s.t.Helper()
-	out := s.Must(s.StartByEmail(s.t.Context(), core.Caller{}, core.Start{Wanted: storage.APIKey, Channel: storage.ByMail}, email))
-	return core.ClaimRef{Token: out.Claim.Token, Channel: storage.ByMail}, s.Mails[len(s.Mails)-1].Code
+	out := s.Must(s.StartByEmail(s.t.Context(), core.Caller{}, core.Start{Wanted: storage.APIKey, Ceremonies: []storage.Ceremony{storage.MailedCode}}, email))
+	return core.ClaimRef{Token: out.Claim.Token, Ceremony: storage.MailedCode}, s.Mails[len(s.Mails)-1].Code
 }
 
 // Claimed returns the outcome, with an API key, of a whole claim by email.

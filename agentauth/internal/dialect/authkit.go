@@ -95,14 +95,14 @@ func newAuthKitAttempt(attempt *core.Attempt) *authKitAttempt {
 	if attempt == nil {
 		return nil
 	}
-	return &authKitAttempt{attempt.ReadingURL, protocol.Time(attempt.ExpiresAt)}
+	return &authKitAttempt{attempt.URLs[storage.ReadBack], protocol.Time(attempt.ExpiresAt)}
 }
 
 func (s *server) authKitComplete(c *call, req *request) error {
 	if err := cmp.Or(need("claim_token", &req.ClaimToken), need("user_code", &req.UserCode)); err != nil {
 		return err
 	}
-	out, err := s.Core.SubmitCode(c.ctx, c.caller, core.ClaimRef{Token: req.ClaimToken, Channel: storage.ByAgent}, string(req.UserCode))
+	out, err := s.Core.SubmitCode(c.ctx, c.caller, core.ClaimRef{Token: req.ClaimToken, Ceremony: storage.ReadBack}, string(req.UserCode))
 	if err != nil {
 		return err
 	}

@@ -101,7 +101,7 @@ func (s *server) identityRegister(c *call, req *request) error {
 }
 
 func (s *server) identityStart(c *call, req *request) (core.Outcome, error) {
-	start := core.Start{Type: req.Type, Wanted: storage.Assertion, Channel: storage.ByAgent}
+	start := core.Start{Type: req.Type, Wanted: storage.Assertion, Ceremonies: []storage.Ceremony{storage.TypedCode, storage.ReadBack}}
 	switch req.Type {
 	case typeAnonymous:
 		return s.Core.StartAnonymous(c.ctx, c.caller, start)
@@ -127,7 +127,7 @@ func (s *server) identityClaim(c *call, req *request) error {
 	if isAuthKit := req.Type != "" || req.LoginHint != "" || !s.Config.Speaks(config.DialectV06); isAuthKit && s.Config.Speaks(config.DialectAuthKit) {
 		c.caller.Dialect, errors = config.DialectAuthKit, errorTable{core.AlreadyClaimed: alreadyClaimed}
 	}
-	ref := core.ClaimRef{Token: req.ClaimToken, Channel: storage.ByAgent}
+	ref := core.ClaimRef{Token: req.ClaimToken, Ceremony: storage.TypedCode}
 	out, err := s.Core.BeginAttempt(c.ctx, c.caller, ref, cmp.Or(req.Email, req.LoginHint))
 	if err != nil {
 		return s.translate(err, errors)

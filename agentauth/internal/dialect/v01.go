@@ -100,7 +100,7 @@ func (s *server) v01Register(c *call, req *request) error {
 }
 
 func (s *server) v01Start(c *call, req *request) (out core.Outcome, err error) {
-	start := core.Start{Channel: storage.ByMail}
+	start := core.Start{Ceremonies: []storage.Ceremony{storage.MailedCode}}
 	if req.Type == typeAnonymous {
 		start.Type = typeAnonymous
 		if start.Wanted, err = credentialType(req, storage.APIKey); err != nil {
@@ -122,7 +122,7 @@ func (s *server) v01Start(c *call, req *request) (out core.Outcome, err error) {
 	}
 	switch req.AssertionType {
 	case protocol.AssertionTypeIDJAG:
-		start.Type, start.Channel = "agent-provider", "" // this dialect has no step-up
+		start.Type, start.Ceremonies = "agent-provider", nil // this dialect has no step-up
 		out, err = s.startWithIDJAG(c, req.Assertion, "", core.IdentityStart{Start: start})
 		if core.ReasonOf(err) == core.ApprovalRequired {
 			err = blameless(interactionRequired, "The account's owner must approve this agent first; send this ID-JAG to "+s.Config.PublicURL+protocol.Identity+" to ask them.")
@@ -152,7 +152,7 @@ func (s *server) v01Claim(c *call, req *request) error {
 	if err := need("claim_token", &req.ClaimToken); err != nil {
 		return err
 	}
-	out, err := s.Core.BeginAttempt(c.ctx, c.caller, core.ClaimRef{Token: req.ClaimToken, Channel: storage.ByMail}, req.Email)
+	out, err := s.Core.BeginAttempt(c.ctx, c.caller, core.ClaimRef{Token: req.ClaimToken, Ceremony: storage.MailedCode}, req.Email)
 	if err != nil {
 		return err
 	}
@@ -163,7 +163,7 @@ func (s *server) v01Complete(c *call, req *request) error {
 	if err := cmp.Or(need("claim_token", &req.ClaimToken), need("otp", &req.OTP)); err != nil {
 		return err
 	}
-	out, err := s.Core.SubmitCode(c.ctx, c.caller, core.ClaimRef{Token: req.ClaimToken, Channel: storage.ByMail}, string(req.OTP))
+	out, err := s.Core.SubmitCode(c.ctx, c.caller, core.ClaimRef{Token: req.ClaimToken, Ceremony: storage.MailedCode}, string(req.OTP))
 	if err != nil {
 		return err
 	}
@@ -181,7 +181,7 @@ func (s *server) v01Challenge(c *call, req *request) error {
 	if err != nil {
 		return err
 	}
-	shown, err := s.Core.ShowCode(c.ctx, c.caller, core.Visit{Token: req.AttemptToken, Channel: storage.ByMail, SignedInAs: email})
+	shown, err := s.Core.ShowCode(c.ctx, c.caller, core.Visit{Page: protocol.AuthView, Token: req.AttemptToken, SignedInAs: email})
 	if err != nil {
 		return err
 	}

@@ -67,7 +67,7 @@ func newV06Assertion(assertion *core.Credential) *v06Assertion {
 }
 
 func newV06Ceremony(attempt *core.Attempt) *v06Ceremony {
-	return &v06Ceremony{attempt.TypedCode, attempt.TypingURL, protocol.Seconds(attempt.Lifetime), protocol.Seconds(pollInterval)}
+	return &v06Ceremony{attempt.TypedCode, attempt.URLs[storage.TypedCode], protocol.Seconds(attempt.Lifetime), protocol.Seconds(pollInterval)}
 }
 
 var expiredToken = errorCode{http.StatusBadRequest, "expired_token"}
@@ -88,7 +88,7 @@ func (s *server) claimGrant(c *call, f *form) error {
 	if err := need("claim_token", &f.ClaimToken); err != nil {
 		return err
 	}
-	out, err := s.Core.Collect(c.ctx, c.caller, core.ClaimRef{Token: f.ClaimToken, Channel: storage.ByAgent})
+	out, err := s.Core.Collect(c.ctx, c.caller, core.ClaimRef{Token: f.ClaimToken, Ceremony: storage.TypedCode})
 	if err == nil {
 		return writeToken(c, out)
 	}

@@ -8,7 +8,6 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
-	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
 // question is the page that asks a person about an agent.
@@ -21,11 +20,12 @@ type question struct {
 }
 
 // ceremony has two steps: prove who you are, then decide.
-func (s *server) ceremony(v *visit, path string, channel storage.Channel) (err error) {
+func (s *server) ceremony(v *visit) (err error) {
+	path := v.r.URL.Path
 	if err := s.Throttle(v.caller); err != nil {
 		return err
 	}
-	ref := core.Visit{Token: cmp.Or(v.field("token"), v.r.URL.Query().Get("token")), Channel: channel}
+	ref := core.Visit{Page: path, Token: cmp.Or(v.field("token"), v.r.URL.Query().Get("token"))}
 	v.returnTo = protocol.Link(s.Config.PublicURL, path, url.QueryEscape(ref.Token))
 	if ref.SignedInAs, err = s.SignedInAs(v.r); err != nil {
 		return err

@@ -13,7 +13,6 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
-	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
 type server struct {
@@ -35,10 +34,10 @@ func Routes(desk *front.Desk) map[string]http.Handler {
 	s := &server{Desk: desk, policy: contentSecurityPolicy(desk.Config)}
 	routes := map[string]http.Handler{protocol.Connections: s.handler(s.connections)}
 	if s.Config.Speaks(config.DialectV01) {
-		routes[protocol.AuthView] = s.handler(func(v *visit) error { return s.ceremony(v, protocol.AuthView, storage.ByMail) })
+		routes[protocol.AuthView] = s.handler(s.ceremony)
 	}
 	if s.Config.SpeaksIdentity() {
-		routes[protocol.IdentityView] = s.handler(func(v *visit) error { return s.ceremony(v, protocol.IdentityView, storage.ByAgent) })
+		routes[protocol.IdentityView] = s.handler(s.ceremony)
 	}
 	return routes
 }
