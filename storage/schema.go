@@ -29,6 +29,8 @@ var (
 	}
 	// Claims: the registration's id.
 	Claims = &Table[Claim]{name: "claims"}
+	// Consents: the registration's id.
+	Consents = &Table[Consent]{name: "consents"}
 	// LastUses: the registration's id.
 	LastUses = &Table[Instant]{name: "last_uses"}
 	// Secrets: the SHA-256 of the token.
@@ -81,7 +83,7 @@ type anyTable interface {
 // portableTables is what a backup holds. The rest is either derived from
 // these, or means something only to the nodes of one store.
 var portableTables = []anyTable{
-	Sites, Keyrings, Users, Registrations, Claims, LastUses, Secrets, Subjects, Replays, Counters, Events,
+	Sites, Keyrings, Users, Registrations, Claims, Consents, LastUses, Secrets, Subjects, Replays, Counters, Events,
 }
 
 func tableNamed(name string) anyTable {

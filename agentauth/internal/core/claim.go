@@ -78,11 +78,7 @@ func (t *txn) approve(c ceremony, by move) error {
 		c.reg.Generation++
 		t.record(EventTokenRevoked, c.reg).By = byClaim
 	}
-	t.link(c.reg, who)
-	c.reg.Scopes = c.claim.Scopes
-	t.save(c.reg)
-	t.changed(c.reg.ID)
-	t.record(EventClaimConfirmed, c.reg)
+	t.giveConsent(c.reg, who, storage.Terms{Scopes: c.claim.Scopes})
 	return nil
 }
 

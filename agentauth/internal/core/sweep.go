@@ -53,6 +53,7 @@ func (t *txn) drop(reg *storage.Registration) {
 		key := compoundKey(reg.Issuer, reg.Subject)
 		t.orphan(key, getOrZero(t, storage.Subjects, key))
 	}
+	remove(t, storage.Consents, reg.ID)
 	remove(t, storage.LastUses, reg.ID)
 	remove(t, storage.Registrations, reg.ID)
 }
