@@ -14,11 +14,11 @@ var alreadyClaimed = errorCode{http.StatusConflict, "already_claimed"}
 
 // authKit is v0.6 with nested members and refresh tokens, in which a person
 // claims an agent by reading it a code from a page.
-func (s *server) authKit() []endpoint {
+func (s *server) authKit() {
 	if !s.Config.Speaks(config.DialectAuthKit) {
-		return nil
+		return
 	}
-	return []endpoint{{
+	s.handle(endpoint{
 		path: protocol.IdentityComplete, dialect: config.DialectAuthKit, serve: withJSON(s.authKitComplete),
 		errors: errorTable{
 			core.NoCode:         {http.StatusConflict, "claim_not_confirmed"},
@@ -27,7 +27,7 @@ func (s *server) authKit() []endpoint {
 			core.ClaimRefused:   {http.StatusForbidden, "claim_denied"},
 			core.AlreadyClaimed: alreadyClaimed,
 		},
-	}}
+	})
 }
 
 type authKitRegistration struct {

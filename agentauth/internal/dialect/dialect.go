@@ -1,7 +1,8 @@
 // Package dialect translates each form of the protocol to core calls, and their
 // outcomes to JSON. It decides nothing itself.
 //
-// A dialect is a file with a function in [Routes]' list.
+// A dialect is a file with a function in [Routes]' list, which adds its
+// endpoints and its grant types to the server.
 package dialect
 
 import (
@@ -19,6 +20,9 @@ type server struct {
 	*front.Desk
 	verifier *tokens.Verifier
 	polls    *front.Limiter
+
+	routes map[string]http.Handler
+	grants map[string][]grant // by grant_type
 }
 
 // endpoint answers POSTs to one path.
@@ -45,15 +49,17 @@ type call struct {
 
 // Routes returns the handlers of the dialects that are on, by path.
 func Routes(desk *front.Desk, verifier *tokens.Verifier, polls *front.Limiter) map[string]http.Handler {
-	s := &server{desk, verifier, polls}
-	routes := map[string]http.Handler{}
-	for _, endpoints := range []func() []endpoint{s.v01, s.identity, s.authKit, s.oauth, s.events} {
-		for _, e := range endpoints() {
-			routes[e.path] = protocol.Endpoint(func(w http.ResponseWriter, r *http.Request) { s.serve(e, w, r) }, http.MethodPost)
-		}
+	s := &server{Desk: desk, verifier: verifier, polls: polls, routes: map[string]http.Handler{}, grants: map[string][]grant{}}
+	for _, add := range []func(){s.v01, s.idJAG, s.identity, s.v06, s.authKit, s.oauth, s.events} {
+		add()
 	}
-	s.addAuthorize(routes)
-	return routes
+	return s.routes
+}
+
+func (s *server) handle(endpoints ...endpoint) {
+	for _, e := range endpoints {
+		s.routes[e.path] = protocol.Endpoint(func(w http.ResponseWriter, r *http.Request) { s.serve(e, w, r) }, http.MethodPost)
+	}
 }
 
 func (s *server) serve(e endpoint, w http.ResponseWriter, r *http.Request) {

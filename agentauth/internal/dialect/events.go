@@ -10,11 +10,11 @@ import (
 )
 
 // events receives providers' Security Event Tokens, as RFC 8935 has it.
-func (s *server) events() []endpoint {
+func (s *server) events() {
 	if !s.Config.HasTokenEndpoint() {
-		return nil
+		return
 	}
-	return []endpoint{{path: protocol.Events, serve: s.notify, vouched: true, writeError: writeEventError}}
+	s.handle(endpoint{path: protocol.Events, serve: s.notify, vouched: true, writeError: writeEventError})
 }
 
 func (s *server) notify(c *call) error {

@@ -25,22 +25,23 @@ const (
 // identity is the two endpoints that v0.6 and authkit share. Their requests are
 // the same and their members do not collide, so one answer carries the members
 // of each that is on.
-func (s *server) identity() []endpoint {
+func (s *server) identity() {
 	if !s.Config.SpeaksIdentity() {
-		return nil
+		return
 	}
 	dialect := config.DialectV06
 	if !s.Config.Speaks(dialect) {
 		dialect = config.DialectAuthKit
 	}
-	return []endpoint{
-		{path: protocol.Identity, dialect: dialect, serve: withJSON(s.identityRegister), vouched: true, errors: errorTable{
+	s.offer(protocol.GrantJWTBearer, grant{serve: s.exchangeGrant})
+	s.handle(
+		endpoint{path: protocol.Identity, dialect: dialect, serve: withJSON(s.identityRegister), vouched: true, errors: errorTable{
 			core.InvalidEmail: {http.StatusBadRequest, "invalid_login_hint"},
 			core.EmailOff:     {http.StatusBadRequest, "service_auth_not_enabled"},
 			core.DeadToken:    {http.StatusBadRequest, "invalid_refresh_token"},
 		}},
-		{path: protocol.IdentityClaim, dialect: dialect, serve: withJSON(s.identityClaim)},
-	}
+		endpoint{path: protocol.IdentityClaim, dialect: dialect, serve: withJSON(s.identityClaim)},
+	)
 }
 
 type identityAnswer struct {
@@ -143,4 +144,17 @@ func (s *server) identityClaim(c *call, req *request) error {
 		answer.authKitRegistration = &authKitRegistration{ID: out.RegistrationID, Type: out.Type, Attempt: newAuthKitAttempt(out.Attempt)}
 	}
 	return ok(c, answer)
+}
+
+// exchangeGrant trades one of our own assertions for an access token.
+func (s *server) exchangeGrant(c *call, f *form) error {
+	wish, err := s.narrowing(f)
+	if err := cmp.Or(need("assertion", &f.Assertion), err, s.Throttle(c.caller)); err != nil {
+		return err
+	}
+	out, err := s.Core.Exchange(c.ctx, c.caller, f.Assertion, wish)
+	if err != nil {
+		return err
+	}
+	return writeToken(c, out)
 }

@@ -1,11 +1,13 @@
 package dialect
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"crypto/subtle"
 	"errors"
 	"net/http"
 	"net/url"
+	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
@@ -14,14 +16,35 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
-// idJAGGrant is the id-jag dialect: a known client brings a provider's ID-JAG
+// idJAG is the id-jag dialect: a known client brings a provider's ID-JAG
 // straight to the token endpoint, and no person takes part.
-func (s *server) idJAGGrant(c *call, f *form, wish core.Narrowing) error {
+func (s *server) idJAG() {
+	if !s.Config.Speaks(config.DialectIDJAG) {
+		return
+	}
+	// Our own assertions come under the same grant type.
+	isForeign := func(f *form) bool { return s.isForeign(f.Assertion) || !s.Config.SpeaksIdentity() }
+	s.offer(protocol.GrantJWTBearer, grant{dialect: config.DialectIDJAG, serve: s.idJAGGrant, takes: isForeign})
+	s.routes[s.Config.OAuthPath+protocol.Authorize] = protocol.Endpoint(s.noCodeFlow, http.MethodGet, http.MethodHead, http.MethodPost)
+}
+
+func (s *server) isForeign(assertion string) bool {
+	issuer := tokens.Issuer(strings.TrimSpace(assertion))
+	return issuer != "" && issuer != s.Config.PublicURL
+}
+
+func (s *server) idJAGGrant(c *call, f *form) error {
+	wish, err := s.narrowing(f)
+	if err := cmp.Or(need("assertion", &f.Assertion), err); err != nil {
+		return err
+	}
+	if !s.isForeign(f.Assertion) {
+		return fail(invalidGrant, "The assertion is not an ID-JAG from a trusted provider; send one.")
+	}
 	client := s.authenticateClient(c.r, f)
 	if client == "" {
 		return fail(invalidClient, "The client is unknown or its secret is wrong; send client_id and client_secret as Basic credentials or in the form.")
 	}
-	c.caller.Dialect = config.DialectIDJAG
 	out, err := s.startWithIDJAG(c, f.Assertion, client, core.IdentityStart{
 		Start: core.Start{Type: typeAssertion, Wanted: storage.AccessToken}, Narrowing: wish,
 	})
@@ -63,14 +86,9 @@ func (s *server) isClient(id, secret string) bool {
 	return subtle.ConstantTimeCompare(want[:], got[:]) == 1
 }
 
-// addAuthorize serves an endpoint that exists only because the MCP SDKs refuse
+// noCodeFlow serves an endpoint that exists only because the MCP SDKs refuse
 // metadata without it. It never redirects.
-func (s *server) addAuthorize(routes map[string]http.Handler) {
-	if !s.Config.Speaks(config.DialectIDJAG) {
-		return
-	}
-	routes[s.Config.OAuthPath+protocol.Authorize] = protocol.Endpoint(func(w http.ResponseWriter, _ *http.Request) {
-		protocol.WriteProblem(w, http.StatusBadRequest, "unsupported_response_type",
-			"This service has no authorization code flow; see "+s.Config.PublicURL+protocol.AuthMD+" for how to get a token.")
-	}, http.MethodGet, http.MethodHead, http.MethodPost)
+func (s *server) noCodeFlow(w http.ResponseWriter, _ *http.Request) {
+	protocol.WriteProblem(w, http.StatusBadRequest, "unsupported_response_type",
+		"This service has no authorization code flow; see "+s.Config.PublicURL+protocol.AuthMD+" for how to get a token.")
 }

@@ -7,69 +7,50 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 )
 
 var invalidGrant = errorCode{http.StatusBadRequest, "invalid_grant"}
 
 // oauth is the token and revocation endpoints, which all dialects but v0.1 share.
-func (s *server) oauth() []endpoint {
+func (s *server) oauth() {
 	if !s.Config.HasTokenEndpoint() {
-		return nil
+		return
 	}
-	return []endpoint{
-		{path: s.Config.OAuthPath + protocol.Token, serve: withForm(s.token), vouched: true, errors: errorTable{
+	s.handle(
+		endpoint{path: s.Config.OAuthPath + protocol.Token, serve: withForm(s.token), vouched: true, errors: errorTable{
 			core.DeadToken:      invalidGrant,
 			core.Replayed:       invalidGrant,
 			core.SubjectRevoked: invalidGrant,
 			core.LoginRequired:  invalidGrant,
 		}},
-		{path: s.Config.OAuthPath + protocol.Revoke, serve: withForm(s.revoke), vouched: true},
-	}
+		endpoint{path: s.Config.OAuthPath + protocol.Revoke, serve: withForm(s.revoke), vouched: true},
+	)
+}
+
+// grant is one way to get a token at the token endpoint.
+type grant struct {
+	dialect config.Dialect
+	serve   func(*call, *form) error
+	// takes picks among the grants of one type. Nil takes every request.
+	takes func(*form) bool
+}
+
+// offer adds a grant. Of those that take a request, the first one serves it.
+func (s *server) offer(grantType string, g grant) {
+	s.grants[grantType] = append(s.grants[grantType], g)
 }
 
 func (s *server) token(c *call, f *form) error {
 	if err := need("grant_type", &f.GrantType); err != nil {
 		return err
 	}
-	if f.GrantType == protocol.GrantJWTBearer {
-		return s.bearerGrant(c, f)
-	}
-	if f.GrantType != protocol.GrantClaim || !s.Config.Speaks(config.DialectV06) {
-		return fail(errorCode{http.StatusBadRequest, "unsupported_grant_type"}, "This grant_type is not supported; use one from grant_types_supported in the metadata.")
-	}
-	if err := s.Throttle(c.caller); err != nil {
-		return err
-	}
-	c.caller.Dialect = config.DialectV06
-	return s.claimGrant(c, f)
-}
-
-// bearerGrant takes our own assertion or a provider's ID-JAG, told apart by iss.
-func (s *server) bearerGrant(c *call, f *form) error {
-	if err := need("assertion", &f.Assertion); err != nil {
-		return err
-	}
-	wish, err := s.narrowing(f)
-	if err != nil {
-		return err
-	}
-	if s.Config.Speaks(config.DialectIDJAG) {
-		if issuer := tokens.Issuer(f.Assertion); issuer != "" && issuer != s.Config.PublicURL {
-			return s.idJAGGrant(c, f, wish)
+	for _, g := range s.grants[f.GrantType] {
+		if g.takes == nil || g.takes(f) {
+			c.caller.Dialect = g.dialect
+			return g.serve(c, f)
 		}
 	}
-	if !s.Config.SpeaksIdentity() {
-		return fail(invalidGrant, "The assertion is not an ID-JAG from a trusted provider; send one.")
-	}
-	if err := s.Throttle(c.caller); err != nil {
-		return err
-	}
-	out, err := s.Core.Exchange(c.ctx, c.caller, f.Assertion, wish)
-	if err != nil {
-		return err
-	}
-	return writeToken(c, out)
+	return fail(errorCode{http.StatusBadRequest, "unsupported_grant_type"}, "This grant_type is not supported; use one from grant_types_supported in the metadata.")
 }
 
 func (s *server) narrowing(f *form) (wish core.Narrowing, err error) {

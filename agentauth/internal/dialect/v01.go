@@ -14,26 +14,26 @@ import (
 
 // v01 is the launch protocol: registering yields a credential, and a person
 // claims an agent by reading it a mailed code.
-func (s *server) v01() []endpoint {
+func (s *server) v01() {
 	const dialect = config.DialectV01
 	if !s.Config.Speaks(dialect) {
-		return nil
+		return
 	}
-	return []endpoint{
-		{path: protocol.Auth, dialect: dialect, serve: withJSON(s.v01Register), vouched: true},
-		{path: protocol.AuthClaim, dialect: dialect, serve: withJSON(s.v01Claim)},
-		{path: protocol.AuthComplete, dialect: dialect, serve: withJSON(s.v01Complete), errors: errorTable{
+	s.handle(
+		endpoint{path: protocol.Auth, dialect: dialect, serve: withJSON(s.v01Register), vouched: true},
+		endpoint{path: protocol.AuthClaim, dialect: dialect, serve: withJSON(s.v01Claim)},
+		endpoint{path: protocol.AuthComplete, dialect: dialect, serve: withJSON(s.v01Complete), errors: errorTable{
 			core.WrongCode:      {http.StatusUnauthorized, "otp_invalid"},
 			core.NoCode:         {http.StatusBadRequest, "otp_not_generated"},
 			core.CodeExpired:    {http.StatusGone, "otp_expired"},
 			core.AlreadyClaimed: {http.StatusConflict, "previously_claimed"},
 		}},
-		{path: protocol.AuthChallenge, dialect: dialect, serve: withJSON(s.v01Challenge), errors: errorTable{
+		endpoint{path: protocol.AuthChallenge, dialect: dialect, serve: withJSON(s.v01Challenge), errors: errorTable{
 			core.Superseded:     {http.StatusGone, "claim_superseded"},
 			core.AlreadyClaimed: {http.StatusConflict, "claim_completed"},
 		}},
-		{path: protocol.AuthRevoke, dialect: dialect, serve: s.v01Revoke, vouched: true},
-	}
+		endpoint{path: protocol.AuthRevoke, dialect: dialect, serve: s.v01Revoke, vouched: true},
+	)
 }
 
 type v01Answer struct {

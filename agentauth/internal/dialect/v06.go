@@ -1,6 +1,7 @@
 package dialect
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"net/http"
 	"time"
@@ -13,6 +14,11 @@ import (
 
 // In v0.6, registering yields an assertion to exchange at the token endpoint. A
 // person claims an agent by typing its code into a page, while the agent polls.
+func (s *server) v06() {
+	if s.Config.Speaks(config.DialectV06) {
+		s.offer(protocol.GrantClaim, grant{dialect: config.DialectV06, serve: s.claimGrant})
+	}
+}
 
 const pollInterval = 5 * time.Second
 
@@ -85,7 +91,7 @@ var claimGrantErrors = errorTable{
 
 // claimGrant is the agent's poll for the person's decision.
 func (s *server) claimGrant(c *call, f *form) error {
-	if err := need("claim_token", &f.ClaimToken); err != nil {
+	if err := cmp.Or(s.Throttle(c.caller), need("claim_token", &f.ClaimToken)); err != nil {
 		return err
 	}
 	out, err := s.Core.Collect(c.ctx, c.caller, core.ClaimRef{Token: f.ClaimToken, Ceremony: storage.TypedCode})
