@@ -13,10 +13,30 @@ func flowGrammar(c *config.Config) []subdirective {
 		}).repeated(oncePerName).withBlock(func() []subdirective {
 			return providerGrammar(&c.Providers[len(c.Providers)-1])
 		}),
-		setter("client <id> <secret>", func(args []string) {
-			c.Clients = append(c.Clients, config.Client{ID: args[0], Secret: args[1]})
-		}).repeated(oncePerName).readAtLoad(),
+		setter("authorization_code", func([]string) {
+			c.AuthorizationCode = new(config.AuthorizationCode)
+		}).withBlock(func() []subdirective {
+			return []subdirective{listOption("redirect_hosts <host...>", &c.AuthorizationCode.RedirectHosts)}
+		}),
+		setter("client <id> [<secret>]", func(args []string) {
+			client := config.Client{ID: args[0]}
+			if len(args) > 1 {
+				client.Secret = args[1]
+			}
+			c.Clients = append(c.Clients, client)
+		}).repeated(oncePerName).readAtLoad().withBlock(func() []subdirective {
+			return clientGrammar(&c.Clients[len(c.Clients)-1])
+		}),
 		flagOption("rotate_on_claim", &c.RotateOnClaim),
+	}
+}
+
+func clientGrammar(client *config.Client) []subdirective {
+	return []subdirective{
+		textOption("name <text>", &client.Name),
+		setter("redirect_uri <uri...>", func(args []string) {
+			client.RedirectURIs = new(append(client.Redirects(), args...))
+		}).repeated(freely),
 	}
 }
 

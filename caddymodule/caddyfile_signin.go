@@ -7,6 +7,18 @@ func signInGrammar(c *config.Config) []subdirective {
 		setter("sign_in app <url>", func(args []string) {
 			c.SignIn = &config.SignIn{URL: args[0]}
 		}).withBlock(func() []subdirective { return appLoginGrammar(c.SignIn) }),
+		setter("sign_in oidc <issuer>", func(args []string) {
+			c.SignIn = &config.SignIn{OIDC: &config.OIDC{Issuer: args[0]}}
+		}).withBlock(func() []subdirective { return oidcGrammar(c.SignIn.OIDC) }),
+	}
+}
+
+func oidcGrammar(oidc *config.OIDC) []subdirective {
+	return []subdirective{
+		textOption("client_id <id>", &oidc.ClientID),
+		textOption("client_secret <secret>", &oidc.ClientSecret).readAtLoad(),
+		textOption("email_claim <name>", &oidc.EmailClaim),
+		flagOption("trust_email", &oidc.TrustEmail),
 	}
 }
 

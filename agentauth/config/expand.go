@@ -16,6 +16,11 @@ func (c *Config) Expand(lookup func(placeholder string) (string, error)) error {
 			return err
 		}
 	}
+	if c.SignIn != nil && c.SignIn.OIDC != nil {
+		if err := expandOption("sign_in client_secret", &c.SignIn.OIDC.ClientSecret, lookup); err != nil {
+			return err
+		}
+	}
 	return c.expandPeople(lookup)
 }
 

@@ -11,14 +11,6 @@ type Anonymous struct {
 	Scopes []string `json:"scopes"`
 }
 
-// AuthorizationCode configures OAuth's authorization-code flow.
-type AuthorizationCode struct {
-	// The hosts to which codes may be sent. "localhost" is all of loopback,
-	// and a name with a closing colon, such as "editor:", is a private scheme.
-	// Default: any.
-	RedirectHosts []string `json:"redirect_hosts,omitempty"`
-}
-
 // Provider is an agent provider whose signed word about its users is accepted.
 type Provider struct {
 	// The iss of its ID-JAGs, compared byte for byte.
@@ -73,16 +65,10 @@ const (
 	FirstLinkConfirmAll      FirstLink = "confirm_all"
 )
 
-// Client is an OAuth client of the token endpoint.
-type Client struct {
-	// The client_id that its ID-JAGs name.
-	ID string `json:"id"`
-
-	// Its secret. Accepts {env.*} and {file.*}.
-	Secret string `json:"secret"`
-}
-
 func (c *Config) setProviderDefaults() {
+	if c.AuthorizationCode != nil {
+		lowerEach(c.AuthorizationCode.RedirectHosts)
+	}
 	for i := range c.Providers {
 		provider := &c.Providers[i]
 		provider.Name = cmp.Or(provider.Name, hostOf(provider.Issuer))

@@ -1,10 +1,33 @@
 package config
 
-import "slices"
+import (
+	"slices"
 
-// Speaks reports whether a dialect is on. The id-jag dialect also needs a client.
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
+)
+
+// Speaks reports whether a dialect is on. The id-jag dialect also needs a
+// client that can authenticate.
 func (c *Config) Speaks(dialect Dialect) bool {
-	return slices.Contains(c.Dialects, dialect) && (dialect != DialectIDJAG || len(c.Clients) > 0)
+	return slices.Contains(c.Dialects, dialect) && (dialect != DialectIDJAG || c.hasIDJAGClient())
+}
+
+func (c *Config) hasIDJAGClient() bool {
+	// A client with a redirect URI may be there for the code flow alone.
+	presents := func(client Client) bool {
+		return len(client.Redirects()) == 0 || client.Secret != "" && len(c.Providers) > 0
+	}
+	return slices.ContainsFunc(c.Clients, presents) || c.NamesClientDocuments()
+}
+
+// NamesClientDocuments reports whether a provider's client_ids holds the URL
+// of a client's metadata document.
+func (c *Config) NamesClientDocuments() bool {
+	isDocument := func(id string) bool {
+		_, err := protocol.ParseDocumentURL(id, c.PublicURL)
+		return err == nil && c.Client(id) == nil
+	}
+	return slices.ContainsFunc(c.Providers, func(p Provider) bool { return slices.ContainsFunc(p.ClientIDs, isDocument) })
 }
 
 // SpeaksIdentity reports whether a dialect that registers at /agent/identity is on.
@@ -12,9 +35,14 @@ func (c *Config) SpeaksIdentity() bool {
 	return c.Speaks(DialectV06) || c.Speaks(DialectAuthKit)
 }
 
-// HasTokenEndpoint reports whether a dialect that uses the token endpoint is on.
-func (c *Config) HasTokenEndpoint() bool {
+// TakesAssertions reports whether a dialect that uses the jwt-bearer grant is on.
+func (c *Config) TakesAssertions() bool {
 	return c.SpeaksIdentity() || c.Speaks(DialectIDJAG)
+}
+
+// HasTokenEndpoint reports whether anything that uses the token endpoint is on.
+func (c *Config) HasTokenEndpoint() bool {
+	return c.AuthorizationCode != nil || c.TakesAssertions()
 }
 
 // CanSignIn reports whether a person has a way to prove who they are.

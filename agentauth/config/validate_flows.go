@@ -18,6 +18,7 @@ func (c *Config) checkFlows() error {
 	return cmp.Or(
 		at("anonymous", c.checkAnonymous()),
 		at("provider", checkNamed(c.Providers, func(p Provider) string { return p.Issuer }, c.checkProvider)),
+		at("authorization_code", c.AuthorizationCode.check()),
 		at("client", checkNamed(c.Clients, func(client Client) string { return client.ID }, Client.check)),
 	)
 }
@@ -96,20 +97,13 @@ func (c *Config) checkProviderDomains(domains []string) error {
 	return err
 }
 
-func (c Client) check() error {
-	if c.Secret == "" {
-		return errors.New("the secret is empty; give one, like {env.CLIENT_SECRET}")
-	}
-	return cmp.Or(checkWord(c.ID), CheckSecrets(c.Secret))
-}
-
 // checkFlowsWork makes sure that there is a flow, and that each can be finished.
 func (c *Config) checkFlowsWork() error {
 	if err := c.checkClientsWork(); err != nil {
 		return err
 	}
-	if c.Anonymous == nil && !c.VerifiedEmail && len(c.Providers) == 0 {
-		return at("flows", errors.New("no flow is switched on, so no agent could register; add anonymous <scope...>, verified_email or provider <issuer>"))
+	if c.Anonymous == nil && !c.VerifiedEmail && c.AuthorizationCode == nil && len(c.Providers) == 0 {
+		return at("flows", errors.New("no flow is switched on, so no agent could register; add anonymous <scope...>, verified_email, authorization_code or provider <issuer>"))
 	}
 	var err error
 	if c.Anonymous != nil {
@@ -124,18 +118,6 @@ func (c *Config) checkFlowsWork() error {
 		err = cmp.Or(err, at("provider "+provider.Issuer, c.checkProviderWorks(provider)))
 	}
 	return err
-}
-
-func (c *Config) checkClientsWork() error {
-	switch {
-	case len(c.Clients) == 0:
-		return nil
-	case len(c.Providers) == 0:
-		return at("client "+c.Clients[0].ID, errors.New("a client presents a provider's ID-JAGs, and there is no provider; add provider <issuer>"))
-	case !c.Speaks(DialectIDJAG):
-		return at("client "+c.Clients[0].ID, errors.New("clients use the id-jag dialect, which is off; add id-jag to dialects"))
-	}
-	return nil
 }
 
 // checkCeremoniesWork is about the flows in which a person claims an agent.
@@ -153,8 +135,8 @@ func (c *Config) checkCeremoniesWork() error {
 
 func (c *Config) checkProviderWorks(p Provider) error {
 	switch {
-	case !c.Speaks(DialectV01) && !c.HasTokenEndpoint():
-		return errors.New("only the id-jag dialect is on, and that needs a client; add client <id> <secret>, or another dialect")
+	case !c.Speaks(DialectV01) && !c.TakesAssertions():
+		return errors.New("only the id-jag dialect is on, and that needs a client; add client <id> <secret>, a client's document URL to client_ids, or another dialect")
 	case p.FirstLink == FirstLinkTrust:
 		return nil
 	case !c.SpeaksIdentity():

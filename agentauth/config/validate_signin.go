@@ -3,12 +3,40 @@ package config
 import (
 	"cmp"
 	"errors"
+	"strings"
 )
 
 func (s *SignIn) check() error {
 	if s == nil {
 		return nil
 	}
+	if s.OIDC == nil {
+		return s.checkApp()
+	}
+	if *s != (SignIn{OIDC: s.OIDC}) {
+		return errors.New("it names both oidc and the application's login; keep one")
+	}
+	return s.OIDC.check()
+}
+
+func (o *OIDC) check() error {
+	if err := checkSecureURL(o.Issuer); err != nil {
+		return err
+	}
+	switch {
+	case strings.ContainsAny(o.Issuer, "?#") || strings.Contains(o.Issuer, "/.well-known/"):
+		return errors.New("an issuer has no query, fragment or /.well-known/ path; write the iss of the provider's ID tokens")
+	case o.ClientID == "":
+		return at("client_id", errors.New("it is required; register the gateway at the provider, and add: client_id <id>"))
+	}
+	return cmp.Or(
+		at("client_id", checkWord(o.ClientID)),
+		at("client_secret", CheckSecrets(o.ClientSecret)),
+		at("email_claim", checkEmailClaim(o.EmailClaim, o.TrustEmail)),
+	)
+}
+
+func (s *SignIn) checkApp() error {
 	if _, err := parseWebURL(s.URL); err != nil {
 		return err
 	}

@@ -1,10 +1,12 @@
 package discovery
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 )
 
 type resourceMetadata struct {
@@ -26,17 +28,23 @@ type serverMetadata struct {
 	AuthorizationEndpoint string `json:"authorization_endpoint,omitempty"`
 	TokenEndpoint         string `json:"token_endpoint,omitempty"`
 	RevocationEndpoint    string `json:"revocation_endpoint,omitempty"`
+	RegistrationEndpoint  string `json:"registration_endpoint,omitempty"`
 	JWKS                  string `json:"jwks_uri"`
 
 	// Present even when empty: RFC 8414 reads its absence as the code and
 	// implicit grants.
 	GrantTypes []string `json:"grant_types_supported"`
 
-	GrantProfiles    []string  `json:"authorization_grant_profiles_supported,omitempty"`
-	AuthMethods      []string  `json:"token_endpoint_auth_methods_supported,omitempty"`
-	ResponseTypes    []string  `json:"response_types_supported"`
-	ChallengeMethods []string  `json:"code_challenge_methods_supported,omitempty"`
-	AgentAuth        agentAuth `json:"agent_auth"`
+	GrantProfiles    []string `json:"authorization_grant_profiles_supported,omitempty"`
+	AuthMethods      []string `json:"token_endpoint_auth_methods_supported,omitempty"`
+	AuthAlgorithms   []string `json:"token_endpoint_auth_signing_alg_values_supported,omitempty"`
+	ResponseTypes    []string `json:"response_types_supported"`
+	ResponseModes    []string `json:"response_modes_supported,omitempty"`
+	ChallengeMethods []string `json:"code_challenge_methods_supported,omitempty"`
+	ClientDocuments  bool     `json:"client_id_metadata_document_supported,omitempty"`
+	IssuerParameter  bool     `json:"authorization_response_iss_parameter_supported,omitempty"`
+
+	AgentAuth agentAuth `json:"agent_auth"`
 }
 
 type agentAuth struct {
@@ -80,21 +88,37 @@ func describeResource(cfg *config.Config, path string) resourceMetadata {
 
 func describeServer(cfg *config.Config, on offer) serverMetadata {
 	oauth := cfg.PublicURL + cfg.OAuthPath
+	codeFlow := cfg.AuthorizationCode != nil
+	hasClients := codeFlow || on.IDJAG
+	documents := codeFlow || on.IDJAG && cfg.NamesClientDocuments()
 	return serverMetadata{
-		Issuer:             cfg.PublicURL,
-		resourceMetadata:   describeResource(cfg, ""),
-		TokenEndpoint:      textIf(on.TokenEndpoint, oauth+protocol.Token),
-		RevocationEndpoint: textIf(on.TokenEndpoint, oauth+protocol.Revoke),
-		JWKS:               cfg.PublicURL + protocol.JWKS,
-		GrantTypes:         join(listIf(on.TokenEndpoint, protocol.GrantJWTBearer), listIf(on.V06 && on.IdentityClaim, protocol.GrantClaim)),
-		GrantProfiles:      listIf(on.IDJAG, protocol.GrantProfileIDJAG),
-		AuthMethods:        join(listIf(on.Identity(), "none"), listIf(on.IDJAG, "client_secret_basic", "client_secret_post")),
-		ResponseTypes:      []string{"none"},
-		AgentAuth:          describeAgentAuth(cfg.PublicURL, on),
+		Issuer:               cfg.PublicURL,
+		resourceMetadata:     describeResource(cfg, ""),
+		TokenEndpoint:        textIf(cfg.HasTokenEndpoint(), oauth+protocol.Token),
+		RevocationEndpoint:   textIf(cfg.HasTokenEndpoint(), oauth+protocol.Revoke),
+		RegistrationEndpoint: textIf(codeFlow, oauth+protocol.Register),
+		JWKS:                 cfg.PublicURL + protocol.JWKS,
+		GrantTypes: join(
+			listIf(codeFlow, protocol.GrantAuthorizationCode, protocol.GrantRefreshToken),
+			listIf(cfg.TakesAssertions(), protocol.GrantJWTBearer),
+			listIf(on.V06 && on.IdentityClaim, protocol.GrantClaim),
+		),
+		GrantProfiles: listIf(on.IDJAG, protocol.GrantProfileIDJAG),
+		AuthMethods: join(
+			listIf(codeFlow || on.Identity(), protocol.AuthNone),
+			listIf(hasClients, protocol.AuthSecretBasic, protocol.AuthSecretPost),
+			listIf(documents, protocol.AuthPrivateKeyJWT),
+		),
+		AuthAlgorithms:  listIf(documents, tokens.Algorithms()...),
+		ResponseTypes:   []string{cmp.Or(textIf(codeFlow, "code"), "none")},
+		ResponseModes:   listIf(codeFlow, "query"),
+		ClientDocuments: documents,
+		IssuerParameter: codeFlow,
+		AgentAuth:       describeAgentAuth(cfg.PublicURL, on),
 
-		// There is no code flow, but the MCP SDKs refuse metadata without these two.
-		AuthorizationEndpoint: textIf(on.IDJAG, oauth+protocol.Authorize),
-		ChallengeMethods:      listIf(on.IDJAG, "S256"),
+		// The MCP SDKs refuse metadata without these two, even where there is no code flow.
+		AuthorizationEndpoint: textIf(hasClients, oauth+protocol.Authorize),
+		ChallengeMethods:      listIf(hasClients, "S256"),
 	}
 }
 

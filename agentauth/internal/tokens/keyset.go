@@ -34,6 +34,18 @@ var algorithms = map[string][]algorithm{
 	"Ed25519": {jwa.EdDSA},
 }
 
+// Algorithms returns the values of alg that are accepted.
+func Algorithms() []string {
+	names := []string{"Ed25519"}
+	for _, accepted := range algorithms {
+		for _, alg := range accepted {
+			names = append(names, alg.String())
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
 // algorithmNamed reads an alg. RFC 9864's Ed25519 is EdDSA on the one curve
 // that is accepted.
 func algorithmNamed(name string) algorithm {
