@@ -25,7 +25,7 @@ func startTrialProvider(t *testing.T) (address string, token func(args ...string
 		}
 		return string(output)
 	}
-	run("go", "build", "-o", program, "./provider")
+	run("go", "build", "-o", program, "../provider")
 
 	server := exec.CommandContext(t.Context(), program, "-addr", "127.0.0.1:0")
 	output, pipeErr := server.StdoutPipe()
