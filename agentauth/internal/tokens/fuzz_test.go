@@ -61,9 +61,8 @@ func compareReadings(t *testing.T, identity *tokens.Identity, payload string) {
 	}
 	switch {
 	case identity.Subject == "" || claims["sub"] != identity.Subject || claims["jti"] != identity.TokenID,
-		identity.Email == "" && identity.Phone == "",
-		identity.Email != "" && claims["email_verified"] != true,
-		identity.Phone != "" && claims["phone_number_verified"] != true,
+		identity.Email != "" && claims["email_verified"] != true && claims["email_verified"] != "true",
+		identity.Phone != "" && claims["phone_number_verified"] != true && claims["phone_number_verified"] != "true",
 		identity.ExpiresAt.Before(epoch.Add(-tokens.ClockSkew)),
 		identity.ExpiresAt.After(epoch.Add(tokens.ClockSkew + tokens.MaxLifetime)):
 		t.Errorf("read %+v from %s", identity, payload)

@@ -32,6 +32,7 @@ const (
 
 	// Outcomes besides the codes of a refusal.
 	accepted      = "accepted"
+	noContact     = "accepted with no address or phone"
 	unavailable   = "unavailable"
 	unknownEvents = "unknown events"
 )
@@ -200,8 +201,18 @@ func (w *world) token() string { return w.key.sign(w.claims()) }
 func (w *world) expect(token, want string) *tokens.Identity {
 	w.tb.Helper()
 	identity, err := w.verifier.IDJAG(context.Background(), token, "")
-	expectOutcome(w.tb, err, want)
+	if got := identityOutcome(w.tb, identity, err); got != want {
+		w.tb.Errorf("got %s (%v), want %s", got, err, want)
+	}
 	return identity
+}
+
+func identityOutcome(tb testing.TB, identity *tokens.Identity, err error) string {
+	tb.Helper()
+	if err == nil && identity.Email == "" && identity.Phone == "" {
+		return noContact
+	}
+	return outcome(tb, err)
 }
 
 func (w *world) expectRequests(want int64) {

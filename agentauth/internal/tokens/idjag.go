@@ -19,8 +19,8 @@ type Identity struct {
 	Tenant string
 	// AuthTime is zero if the token has no auth_time.
 	IssuedAt, ExpiresAt, AuthTime time.Time
-	// Email and Phone are normalized, and empty unless verified. At least
-	// one is set.
+	// Email and Phone are normalized, and empty unless verified. A subject
+	// that is linked needs neither.
 	Email, Phone string
 	// Scopes is nil without a scope claim, and empty for an empty one.
 	Scopes []string
@@ -120,9 +120,6 @@ func (t *idjag) identity(provider *config.Provider, resources []string) (*Identi
 	email, phone := verifiedContacts(t.claims, provider)
 	if t.claims.err != nil {
 		return nil, t.claims.err
-	}
-	if email == "" && phone == "" {
-		return nil, refuse(CodeMissingVerifiedEmail, "The token has no valid email with email_verified true, nor an international phone_number with phone_number_verified true; have the user verify one at the provider.")
 	}
 	for _, method := range provider.RequireAMR {
 		if !slices.Contains(t.methods, method) {

@@ -76,7 +76,7 @@ func TestClaims(t *testing.T) {
 			{"resource": []string{site, "https://other.example"}},
 		},
 		tokens.CodeExpired: {{"exp": 0}, {"iat": at(-time.Hour), "exp": at(-61 * time.Second)}},
-		tokens.CodeMissingVerifiedEmail: {
+		noContact: {
 			{"email": absent{}}, {"email": "a@b@example.com"}, {"email": long(300) + "@example.com"},
 			{"email_verified": absent{}}, {"email_verified": false}, {"email_verified": "false"}, {"email_verified": 1},
 			{"email": "a@b@example.com", "phone_number": "+14155550100", "phone_number_verified": true},
@@ -84,8 +84,8 @@ func TestClaims(t *testing.T) {
 		},
 	} {
 		for _, changes := range cases {
-			_, err := w.verifier.IDJAG(t.Context(), w.key.sign(w.claims().with(changes)), "")
-			if got := outcome(t, err); got != want {
+			identity, err := w.verifier.IDJAG(t.Context(), w.key.sign(w.claims().with(changes)), "")
+			if got := identityOutcome(t, identity, err); got != want {
 				t.Errorf("%.100s: got %s (%v), want %s", changes, got, err, want)
 			}
 		}
@@ -98,7 +98,7 @@ func TestChecksRunInOrder(t *testing.T) {
 	w.provider.RequireAMR = []string{"mfa", "hwk"}
 	good := w.claims()
 	claims := good.with(members{
-		"jti": "", "iss": "https://other.example", "aud": "x", "exp": 0, "client_id": "x", "email": "", "amr": []string{"mfa"},
+		"jti": "", "iss": "https://other.example", "aud": "x", "exp": 0, "client_id": "x", "amr": []string{"mfa"},
 	})
 	forger := newKey(w.key.id, "ES256")
 	w.expect(forger.sign(claims), tokens.CodeInvalidRequest)
@@ -109,7 +109,7 @@ func TestChecksRunInOrder(t *testing.T) {
 	w.expect(forger.sign(claims), tokens.CodeInvalidSignature)
 	for _, step := range [][2]string{
 		{tokens.CodeInvalidAudience, "aud"}, {tokens.CodeExpired, "exp"},
-		{tokens.CodeInvalidClientID, "client_id"}, {tokens.CodeMissingVerifiedEmail, "email"},
+		{tokens.CodeInvalidClientID, "client_id"},
 	} {
 		w.expect(w.key.sign(claims), step[0])
 		claims[step[1]] = good[step[1]]
@@ -183,7 +183,7 @@ func TestTrustEmailCoversOnlyAbsence(t *testing.T) {
 	w.provider.TrustEmail = true
 	w.expect(w.key.sign(w.claims().with(members{"email_verified": absent{}})), accepted)
 	for _, value := range []any{false, nil, "false", 0} {
-		w.expect(w.key.sign(w.claims().with(members{"email_verified": value})), tokens.CodeMissingVerifiedEmail)
+		w.expect(w.key.sign(w.claims().with(members{"email_verified": value})), noContact)
 	}
 }
 
@@ -191,7 +191,7 @@ func TestEmailClaim(t *testing.T) {
 	w := newWorld(t)
 	w.provider.EmailClaim = "upn"
 	claims := w.claims().with(members{"upn": "Bob@Example.com"})
-	w.expect(w.key.sign(claims), tokens.CodeMissingVerifiedEmail)
+	w.expect(w.key.sign(claims), noContact)
 
 	w.provider.TrustEmail = true
 	for _, changes := range []members{nil, {"email": absent{}, "email_verified": absent{}}, {"email": 7}} {
@@ -199,8 +199,8 @@ func TestEmailClaim(t *testing.T) {
 			t.Errorf("%s gave the address %q", changes, got.Email)
 		}
 	}
-	w.expect(w.key.sign(claims.with(members{"upn": absent{}})), tokens.CodeMissingVerifiedEmail)
-	w.expect(w.key.sign(claims.with(members{"email_verified": false})), tokens.CodeMissingVerifiedEmail)
+	w.expect(w.key.sign(claims.with(members{"upn": absent{}})), noContact)
+	w.expect(w.key.sign(claims.with(members{"email_verified": false})), noContact)
 	w.expect(w.key.sign(claims.with(members{"upn": 7})), tokens.CodeInvalidRequest)
 }
 
