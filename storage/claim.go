@@ -20,10 +20,11 @@ type Claim struct {
 	// Wanted is the credential that the agent asked for when it registered.
 	Wanted Kind `cbor:"7,keyasint,omitempty"`
 
-	// From the ID-JAG that awaits approval: when its access must end, and
-	// its verified phone number.
-	NotAfter Instant `cbor:"8,keyasint,omitempty"`
-	Phone    string  `cbor:"9,keyasint,omitempty"`
+	// From the ID-JAG that awaits approval: when its access must end, its
+	// verified phone number, and the resources that it is confined to.
+	NotAfter  Instant  `cbor:"8,keyasint,omitempty"`
+	Phone     string   `cbor:"9,keyasint,omitempty"`
+	Resources []string `cbor:"12,keyasint,omitempty"`
 
 	Attempt *Attempt `cbor:"10,keyasint,omitempty"`
 }

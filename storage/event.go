@@ -21,6 +21,7 @@ type Event struct {
 	Email            string `cbor:"9,keyasint,omitempty"`
 	Issuer           string `cbor:"10,keyasint,omitempty"`
 	Subject          string `cbor:"11,keyasint,omitempty"`
+	Tenant           string `cbor:"16,keyasint,omitempty"`
 	Platform         string `cbor:"12,keyasint,omitempty"`
 	ContextID        string `cbor:"13,keyasint,omitempty"`
 	// TokenKind is what was issued or revoked.

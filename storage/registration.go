@@ -28,6 +28,7 @@ type Registration struct {
 	// From the latest ID-JAG.
 	Issuer    string `cbor:"11,keyasint,omitempty"`
 	Subject   string `cbor:"12,keyasint,omitempty"`
+	Tenant    string `cbor:"19,keyasint,omitempty"`
 	Platform  string `cbor:"13,keyasint,omitempty"`
 	ContextID string `cbor:"14,keyasint,omitempty"`
 
@@ -75,7 +76,8 @@ func (s Status) Active() bool { return s == StatusAnonymous || s.HasUser() }
 // Ended reports whether the registration is revoked or expired.
 func (s Status) Ended() bool { return s == StatusRevoked || s == StatusExpired }
 
-// Subject is what a site knows about one (iss, sub) apart from its delegation.
+// Subject is what a site knows about one (iss, tenant, sub) apart from its
+// delegation. The one with no tenant also holds revocations for all tenants.
 type Subject struct {
 	RegistrationID string `cbor:"1,keyasint,omitempty"`
 	// RevokedAt is the iat of the provider's latest revocation.
@@ -86,7 +88,7 @@ type Subject struct {
 	DropAt Instant `cbor:"4,keyasint,omitempty"`
 }
 
-// User is a person for whom agents act. The address never changes.
+// User is a person for whom agents act. An address, once known, never changes.
 type User struct {
 	ID    string `cbor:"1,keyasint"`
 	Email string `cbor:"2,keyasint,omitempty"`

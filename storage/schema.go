@@ -24,7 +24,7 @@ var (
 	// Registrations: the registration's id.
 	Registrations = &Table[Registration]{
 		name:    "registrations",
-		indexes: []*Index[Registration]{RegistrationsByOwner, RegistrationsByIssuer, RegistrationsByStatus},
+		indexes: []*Index[Registration]{RegistrationsByOwner, RegistrationsByIssuer, RegistrationsByStatus, TenantsBySubject},
 		due:     func(r *Registration) Instant { return cmp.Or(r.DropAt, r.ExpiresAt) },
 	}
 	// Claims: the registration's id.
@@ -39,7 +39,7 @@ var (
 		indexes: []*Index[Secret]{CredentialsByRegistration},
 		due:     func(s *Secret) Instant { return s.DropAt },
 	}
-	// Subjects: a hash of the issuer and the subject.
+	// Subjects: a hash of the issuer, the subject and the tenant, if there is one.
 	Subjects = &Table[Subject]{name: "subjects", due: func(s *Subject) Instant { return s.DropAt }}
 	// Replays: a hash of the kind of token, its issuer and its jti. The record
 	// is when the token would be refused anyway.
@@ -60,6 +60,14 @@ var (
 	RegistrationsByOwner  = &Index[Registration]{"registrations_by_owner", (*Registration).Owner}
 	RegistrationsByIssuer = &Index[Registration]{"registrations_by_issuer", func(r *Registration) string { return r.Issuer }}
 	RegistrationsByStatus = &Index[Registration]{"registrations_by_status", func(r *Registration) string { return string(r.Status) }}
+
+	// TenantsBySubject finds the delegations that have a tenant.
+	TenantsBySubject = &Index[Registration]{"tenants_by_subject", func(r *Registration) string {
+		if r.Tenant != "" {
+			return r.Subject
+		}
+		return ""
+	}}
 
 	CredentialsByRegistration = &Index[Secret]{"credentials_by_registration", func(s *Secret) string {
 		if s.Kind.IsCredential() && s.SpentAt == 0 {

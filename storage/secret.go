@@ -14,6 +14,8 @@ type Secret struct {
 	Scopes []string `cbor:"6,keyasint,omitempty"`
 	// Resource is the path that the credential is confined to.
 	Resource string `cbor:"7,keyasint,omitempty"`
+	// OtherResources are those for which an assertion can be exchanged instead.
+	OtherResources []string `cbor:"15,keyasint,omitempty"`
 	// Parent is the key of the assertion that must still exist.
 	Parent string `cbor:"8,keyasint,omitempty"`
 	// Platform is the agent_platform of the ID-JAG behind the credential.

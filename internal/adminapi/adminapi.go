@@ -23,6 +23,7 @@ type Registration struct {
 	Email      string    `json:"email,omitempty"`
 	Scopes     []string  `json:"scopes"`
 	Provider   string    `json:"provider,omitempty"`
+	Tenant     string    `json:"tenant,omitempty"`
 	Subject    string    `json:"sub,omitempty"`
 	Platform   string    `json:"agent_platform,omitempty"`
 	CreatedAt  time.Time `json:"created_at"`
@@ -51,6 +52,7 @@ type Event struct {
 	UserID           string    `json:"user_id,omitempty"`
 	Email            string    `json:"email,omitempty"`
 	Issuer           string    `json:"iss,omitempty"`
+	Tenant           string    `json:"tenant,omitempty"`
 	Subject          string    `json:"sub,omitempty"`
 	Platform         string    `json:"agent_platform,omitempty"`
 	ContextID        string    `json:"agent_context_id,omitempty"`
@@ -66,7 +68,7 @@ func (e *Event) Fields() []Field {
 	all := []Field{
 		{"event", e.Name}, {"registration_id", e.RegistrationID}, {"registration_type", e.RegistrationType},
 		{"dialect", e.Dialect}, {"client_ip", e.ClientIP}, {"user_id", e.UserID}, {"email", e.Email},
-		{"iss", e.Issuer}, {"sub", e.Subject}, {"agent_platform", e.Platform}, {"agent_context_id", e.ContextID},
+		{"iss", e.Issuer}, {"tenant", e.Tenant}, {"sub", e.Subject}, {"agent_platform", e.Platform}, {"agent_context_id", e.ContextID},
 		{"credential_type", e.CredentialType}, {"by", e.By},
 	}
 	known := all[:0]

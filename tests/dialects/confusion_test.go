@@ -132,11 +132,9 @@ func TestAudienceIsMatchedWholeAndAlone(t *testing.T) {
 	t.Parallel()
 	g := harness.StandardSite.On(t, harness.Bolt)
 	agent, user := g.Agent(t), harness.NewUser()
-	changes := []provider.Change{provider.Claim("aud", []string{g.URL, "https://other.example"})}
+	agent.AuthIDJAG(g.IDJAG(user, provider.Claim("aud", []string{g.URL, "https://other.example"}))).WantError(400, "invalid_audience")
 	for _, audience := range []string{g.URL + ".other.example", g.URL + "@other.example", g.URL + "/mcpx", g.URL + "/mcp/tools", g.URL[:len(g.URL)-1]} {
-		changes = append(changes, provider.Claim("aud", audience))
-	}
-	for _, change := range changes {
+		change := provider.Claim("aud", audience)
 		agent.AuthIDJAG(g.IDJAG(user, change)).WantError(400, "invalid_audience")
 		agent.Logout(g.Provider.Logout(g.URL, user, change)).WantError(400, "invalid_audience")
 	}

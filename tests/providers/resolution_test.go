@@ -100,8 +100,8 @@ func TestProviderEmailDomainsBindTheResolvedAccount(t *testing.T) {
 		agent.Verified(insider(), harness.AsTenant(g, "partner")...)
 		agent.AuthIDJAG(g.IDJAG(outsider, harness.AsTenant(g, "partner")...)).WantError(403, "access_denied")
 
-		// The address is the provider's own, but the phone leads to the outsider.
+		// The phone alone leads to the outsider.
 		agent.Verified(outsider, harness.WithPhone(phone)...)
-		agent.AuthIDJAG(g.IDJAG(insider(), harness.AsTenant(g, "partner", harness.WithPhone(phone)...)...)).WantError(403, "access_denied")
+		agent.AuthIDJAG(g.IDJAG(insider(), harness.AsTenant(g, "partner", harness.WithPhone(phone, provider.Claim("email_verified", false))...)...)).WantError(403, "access_denied")
 	})
 }

@@ -34,6 +34,7 @@ func (a *API) Handler() http.Handler {
 		"GET audit":              a.audit,
 		"GET explain":            a.explain,
 		"GET backup":             a.backup,
+		"POST explain":           a.explain,
 		"POST revoke":            a.revoke,
 		"POST unblock":           a.unblock,
 		"POST rotate-keys":       a.rotateKeys,

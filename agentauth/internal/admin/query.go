@@ -65,7 +65,7 @@ func (a *API) show(out *stream, r *http.Request) error {
 func registrationOf(s core.Summary) adminapi.Registration {
 	return adminapi.Registration{
 		ID: s.ID, Type: s.Type, Status: string(s.Status), Blocked: s.Blocked, UserID: s.UserID, Email: s.Email,
-		Scopes: append([]string{}, s.Scopes...), Provider: s.Issuer, Subject: s.Subject, Platform: s.Platform,
+		Scopes: append([]string{}, s.Scopes...), Provider: s.Issuer, Tenant: s.Tenant, Subject: s.Subject, Platform: s.Platform,
 		CreatedAt: s.CreatedAt.Time(), ExpiresAt: s.ExpiresAt.Time(), LastUsedAt: s.LastUsedAt.Time(),
 	}
 }
@@ -117,7 +117,7 @@ func (a *API) drainAudit(out *stream, r *http.Request, q *core.AuditQuery) error
 func EventOf(e *storage.Event) adminapi.Event {
 	return adminapi.Event{
 		Name: e.Name, Time: e.Time(), RegistrationID: e.RegistrationID, RegistrationType: e.RegistrationType,
-		Dialect: e.Dialect, ClientIP: e.IP, UserID: e.UserID, Email: e.Email, Issuer: e.Issuer, Subject: e.Subject,
+		Dialect: e.Dialect, ClientIP: e.IP, UserID: e.UserID, Email: e.Email, Issuer: e.Issuer, Tenant: e.Tenant, Subject: e.Subject,
 		Platform: e.Platform, ContextID: e.ContextID, CredentialType: string(e.TokenKind), By: e.By,
 	}
 }

@@ -50,7 +50,7 @@ func (t *txn) record(name string, reg *storage.Registration) *storage.Event {
 	if reg != nil {
 		event.RegistrationID, event.RegistrationType, event.Flow = reg.ID, reg.Type, reg.Flow
 		event.UserID, event.Email = reg.UserID, reg.Email
-		event.Issuer, event.Subject = reg.Issuer, reg.Subject
+		event.Issuer, event.Tenant, event.Subject = reg.Issuer, reg.Tenant, reg.Subject
 		event.Platform, event.ContextID = reg.Platform, reg.ContextID
 	}
 	t.events = append(t.events, event)

@@ -97,7 +97,7 @@ func (t *txn) handOver(c ceremony) (Outcome, error) {
 	if kinds == nil {
 		kinds = []storage.Kind{c.claim.Wanted}
 	}
-	o := order{scopes: c.claim.Scopes, notAfter: c.claim.NotAfter, platform: c.reg.Platform}
+	o := order{scopes: c.claim.Scopes, resources: c.claim.Resources, notAfter: c.claim.NotAfter, platform: c.reg.Platform}
 	if c.kind == storage.TypedCode {
 		o.lifetime = t.cfg.TTL.ClaimedAssertion // it brings no refresh token
 	}

@@ -26,10 +26,14 @@ func (c *Core) Exchange(ctx context.Context, caller Caller, assertion string, wi
 		if err != nil {
 			return Outcome{}, err
 		}
+		resources, err := confine(append([]string{secret.Resource}, secret.OtherResources...), wish.Resource)
+		if err != nil {
+			return Outcome{}, err
+		}
 		if err := t.spendExchange(reg); err != nil {
 			return Outcome{}, err
 		}
-		o := order{kind: storage.AccessToken, scopes: scopes, resource: wish.Resource, parent: tokenKey(assertion), platform: secret.Platform}
+		o := order{kind: storage.AccessToken, scopes: scopes, resources: resources, parent: tokenKey(assertion), platform: secret.Platform}
 		if reg.Flow == storage.FlowProvider {
 			o.notAfter = secret.ExpiresAt
 		}

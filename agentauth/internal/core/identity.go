@@ -28,41 +28,41 @@ func (c *Core) StartWithIdentity(ctx context.Context, caller Caller, start Ident
 	if err != nil {
 		return Outcome{}, err
 	}
+	resources, err := confine(id.Resources, start.Resource)
+	if err != nil {
+		return Outcome{}, err
+	}
 	return produce(ctx, c, caller, func(t *txn) (Outcome, error) {
-		key := compoundKey(id.Provider.Issuer, id.Subject)
-		subject := getOrZero(t, storage.Subjects, key)
+		subject := t.subject(id.Provider.Issuer, id.Tenant, id.Subject)
 		if err := t.acceptIdentity(start, subject); err != nil {
 			return Outcome{}, err
 		}
-		reg := t.registration(subject.RegistrationID)
+		reg := t.delegationOf(subject, id)
 		if reg == nil {
 			reg = t.newRegistration(storage.FlowProvider, start.Start)
-			reg.Issuer, reg.Subject = id.Provider.Issuer, id.Subject
+			reg.Issuer, reg.Tenant, reg.Subject = id.Provider.Issuer, id.Tenant, id.Subject
 		}
-		subject.RegistrationID, subject.DropAt = reg.ID, 0
-		put(t, storage.Subjects, key, subject)
+		t.saveSubject(subject, reg.ID)
 
 		who, err := t.resolve(reg, id)
 		if err != nil {
 			return Outcome{}, err
 		}
 		reg.Type, reg.Platform, reg.ContextID = start.Type, id.Platform, id.ContextID
-		if needsApproval(reg, id.Provider, who) {
-			return t.stepUp(reg, start, who, scopes)
+		o := order{kind: start.Wanted, scopes: scopes, resources: resources, platform: id.Platform, notAfter: t.at.Add(c.cfg.TTL.AccessToken.Std())}
+		if t.needsApproval(reg, id, who) {
+			return t.stepUp(reg, start, who, o)
 		}
 		t.delegate(reg, who, scopes)
 		out := outcomeFor(reg)
-		return out, t.issue(&out, reg, order{
-			kind: start.Wanted, scopes: scopes, resource: start.Resource, platform: id.Platform,
-			notAfter: t.at.Add(c.cfg.TTL.AccessToken.Std()),
-		})
+		return out, t.issue(&out, reg, o)
 	})
 }
 
 // acceptIdentity makes the checks that need the store or the dialect.
-func (t *txn) acceptIdentity(start IdentityStart, subject *storage.Subject) error {
+func (t *txn) acceptIdentity(start IdentityStart, subject subject) error {
 	id := start.Identity
-	if storage.At(id.IssuedAt) <= subject.RevokedAt {
+	if storage.At(id.IssuedAt) <= max(subject.RevokedAt, t.subject(id.Provider.Issuer, "", id.Subject).RevokedAt) {
 		return refuse(SubjectRevoked, "The provider revoked this subject after the ID-JAG was issued; get a fresh one.")
 	}
 	if !t.firstUse("id-jag", id.Provider, id.TokenID, id.ExpiresAt) {
@@ -91,14 +91,14 @@ func (t *txn) firstUse(kind string, provider *config.Provider, jti string, valid
 	return true
 }
 
-func needsApproval(reg *storage.Registration, provider *config.Provider, who person) bool {
-	switch {
-	case reg.Blocked:
+func (t *txn) needsApproval(reg *storage.Registration, id *tokens.Identity, who person) bool {
+	switch policy := id.Provider.FirstLink; {
+	case reg.Blocked, t.mayBeBlocked(id) && get(t, storage.Consents, reg.ID) == nil:
 		return true
-	case reg.UserID != "", provider.FirstLink == config.FirstLinkTrust:
+	case policy == config.FirstLinkTrust, reg.UserID != "" && !who.gainsAddress():
 		return false
-	case provider.FirstLink == config.FirstLinkConfirmExisting:
-		return who.user != nil || who.account != nil
+	case policy == config.FirstLinkConfirmExisting:
+		return who.account != nil || who.user != nil && reg.UserID == ""
 	}
 	return true
 }
@@ -108,6 +108,9 @@ func (t *txn) delegate(reg *storage.Registration, who person, scopes []string) {
 	if reg.Status == storage.StatusVerified {
 		// Credentials from earlier ID-JAGs may still hold what this one leaves out.
 		reg.Scopes = slices.Compact(slices.Sorted(slices.Values(slices.Concat(reg.Scopes, scopes))))
+		if who.gainsAddress() {
+			t.link(reg, who)
+		}
 		t.save(reg)
 		return
 	}
@@ -120,7 +123,7 @@ func (t *txn) delegate(reg *storage.Registration, who person, scopes []string) {
 }
 
 // stepUp asks the account's owner about a subject.
-func (t *txn) stepUp(reg *storage.Registration, start IdentityStart, who person, scopes []string) (Outcome, error) {
+func (t *txn) stepUp(reg *storage.Registration, start IdentityStart, who person, o order) (Outcome, error) {
 	switch {
 	case who.email == "" || !t.cfg.CanSignIn() || !t.cfg.SpeaksIdentity():
 		return Outcome{}, refuse(AccessDenied, "The account's owner must approve this agent, and there is no way to ask them; contact the service's operator.")
@@ -134,13 +137,17 @@ func (t *txn) stepUp(reg *storage.Registration, start IdentityStart, who person,
 	} else if earlier.State == storage.ClaimLocked {
 		return Outcome{}, refuse(ClaimExpired, "Too many wrong codes ended this subject's claim; try again after %s.", reg.ExpiresAt.Time().Format(time.RFC3339))
 	}
+	if reg.Status.Active() {
+		reg.Generation++ // or approval would bring back what it holds now
+		t.changed(reg.ID)
+	}
 	ttl := t.cfg.TTL
 	reg.Status, reg.Email, reg.Epoch = storage.StatusPending, who.email, t.site.Epoch
 	reg.ExpiresAt, reg.DropAt = t.at.Add(max(ttl.AccessToken, ttl.Code).Std()), 0
 	t.create(reg)
 
 	out := outcomeFor(reg)
-	claim := &storage.Claim{Scopes: scopes, Phone: who.phone, NotAfter: t.at.Add(ttl.AccessToken.Std()), WrongCodes: earlier.WrongCodes}
+	claim := &storage.Claim{Scopes: o.scopes, Resources: o.resources, Phone: who.phone, NotAfter: o.notAfter, WrongCodes: earlier.WrongCodes}
 	open, offer := t.offerClaim(reg, claim, start.Start)
 	out.Claim, out.Attempt = offer, t.beginAttempt(open, who.email, false)
 	return out, nil

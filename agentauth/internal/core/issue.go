@@ -13,6 +13,7 @@ type Credential struct {
 	Kind      storage.Kind
 	Token     string
 	Scopes    []string
+	Resource  string // the path that it is confined to, or empty
 	IssuedAt  time.Time
 	ExpiresAt time.Time // zero for never
 }
@@ -28,9 +29,10 @@ type order struct {
 	// notAfter is when the ID-JAG behind the credential stops counting.
 	notAfter storage.Instant
 	// parent is the assertion whose revocation also ends the credential.
-	parent   string
-	resource string
-	platform string
+	parent string
+	// resources is what [confine] returned, or nil.
+	resources []string
+	platform  string
 }
 
 // issue makes a credential and adds it to out. It is the only place that does,
@@ -38,9 +40,15 @@ type order struct {
 func (t *txn) issue(out *Outcome, reg *storage.Registration, o order) error {
 	secret := &storage.Secret{
 		Kind: o.kind, RegistrationID: reg.ID, Generation: reg.Generation, ExpiresAt: t.expiry(reg, o),
-		Scopes: o.scopes, Resource: o.resource, Parent: o.parent, Platform: o.platform,
+		Scopes: o.scopes, Parent: o.parent, Platform: o.platform,
 	}
 	secret.DropAt = secret.ExpiresAt
+	if len(o.resources) > 0 {
+		secret.Resource = o.resources[0]
+	}
+	if len(o.resources) > 1 && o.kind == storage.Assertion {
+		secret.OtherResources = o.resources[1:]
+	}
 	facts := factsOf(secret, reg)
 	unbounded := reg.Flow == storage.FlowProvider && o.notAfter == 0
 	if !reg.Status.Active() || facts.ExpiresAt.Passed(t.at) || unbounded {
@@ -60,7 +68,7 @@ func (t *txn) issue(out *Outcome, reg *storage.Registration, o order) error {
 		}
 	}
 
-	credential := &Credential{Kind: o.kind, Scopes: scopes, IssuedAt: t.time, ExpiresAt: secret.ExpiresAt.Time()}
+	credential := &Credential{Kind: o.kind, Scopes: scopes, Resource: secret.Resource, IssuedAt: t.time, ExpiresAt: secret.ExpiresAt.Time()}
 	event := EventTokenIssued
 	switch o.kind {
 	case storage.Assertion:
@@ -123,11 +131,16 @@ func (t *txn) holder(secret *storage.Secret) *storage.Registration {
 	return reg
 }
 
-func (t *txn) liveCredentials(reg *storage.Registration) (live []*storage.Secret) {
-	for _, key := range findAll(t, storage.CredentialsByRegistration, reg.ID) {
+// live returns the credentials at keys that work.
+func (t *txn) live(keys []string) (live []*storage.Secret) {
+	for _, key := range keys {
 		if secret := get(t, storage.Secrets, key); t.holder(secret) != nil {
 			live = append(live, secret)
 		}
 	}
 	return live
+}
+
+func (t *txn) liveCredentials(reg *storage.Registration) []*storage.Secret {
+	return t.live(findAll(t, storage.CredentialsByRegistration, reg.ID))
 }

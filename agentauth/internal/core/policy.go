@@ -76,6 +76,19 @@ func narrow(scopes []string, wishes ...[]string) ([]string, error) {
 	return left, nil
 }
 
+// confine returns the resources that are left of allowed, which is nil for any.
+// A bearer token opens the first of them. The root is "", and so is no wish.
+func confine(allowed []string, wish string) ([]string, error) {
+	holdsWish := func(root string) bool { return strings.HasPrefix(wish+"/", root+"/") }
+	switch {
+	case len(allowed) == 0 || slices.ContainsFunc(allowed, holdsWish):
+		return []string{wish}, nil
+	case wish == "":
+		return allowed, nil
+	}
+	return nil, refuse(InvalidTarget, "What was granted is confined to %s; ask for that resource, or name none.", strings.Join(allowed, " and "))
+}
+
 // intersect returns scopes itself when nothing has to go.
 func intersect(scopes, allowed []string) []string {
 	outside := func(scope string) bool { return !slices.Contains(allowed, scope) }

@@ -32,6 +32,7 @@ const (
 	InvalidRequest
 	InvalidEmail
 	InvalidScope
+	InvalidTarget
 	AnonymousOff
 	EmailOff
 	AccessDenied
@@ -39,6 +40,7 @@ const (
 	NotFound
 
 	// About an ID-JAG or a revocation.
+	NoContact
 	Replayed
 	SubjectRevoked
 	LoginRequired

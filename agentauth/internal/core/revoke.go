@@ -2,6 +2,7 @@ package core
 
 import (
 	"context"
+	"slices"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -68,31 +69,51 @@ func (c *Core) knows(ctx context.Context, token string) (known bool, err error) 
 	return known && err == nil, err
 }
 
-// RevokeSubject carries out a provider's revocation, and returns how many
-// credentials it ended.
-func (c *Core) RevokeSubject(ctx context.Context, caller Caller, revocation *tokens.Revocation) (int, error) {
-	return produce(ctx, c, caller, func(t *txn) (int, error) {
+// RevokeSubject carries out a provider's revocation, in work that does not grow
+// with the number of credentials.
+func (c *Core) RevokeSubject(ctx context.Context, caller Caller, revocation *tokens.Revocation) error {
+	return c.update(ctx, caller, func(t *txn) error {
 		if !t.firstUse("revocation", revocation.Provider, revocation.TokenID, revocation.IssuedAt.Add(tokens.MaxRevocationAge)) {
-			return 0, refuse(Replayed, "This revocation was received before, and needs no repeating.")
+			return refuse(Replayed, "This revocation was received before, and needs no repeating.")
 		}
-		key := compoundKey(revocation.Provider.Issuer, revocation.Subject)
-		subject := getOrZero(t, storage.Subjects, key)
+		subject := t.subject(revocation.Provider.Issuer, revocation.Tenant, revocation.Subject)
 		subject.RevokedAt = max(subject.RevokedAt, storage.At(revocation.IssuedAt))
-		reg := t.registration(subject.RegistrationID)
-		if reg == nil {
-			t.orphan(key, subject)
-			return 0, nil
+		t.saveSubject(subject, subject.RegistrationID)
+		for _, reg := range t.revokedBy(revocation) {
+			t.revoke(reg, byProvider)
 		}
-		put(t, storage.Subjects, key, subject)
-		ended := len(t.liveCredentials(reg))
-		t.revoke(reg, byProvider)
-		return ended, nil
+		return nil
 	})
 }
 
-// orphan keeps a subject that has no delegation until every ID-JAG from before
-// its revocation has expired.
-func (t *txn) orphan(key string, subject *storage.Subject) {
-	subject.RegistrationID, subject.DropAt = "", t.at.Add(2*tokens.MaxLifetime)
-	put(t, storage.Subjects, key, subject)
+// revokedBy returns the delegations that a revocation ends. Where either side
+// names no tenant, it could be any.
+func (t *txn) revokedBy(revocation *tokens.Revocation) (delegations []*storage.Registration) {
+	issuer, sub := revocation.Provider.Issuer, revocation.Subject
+	if revocation.Tenant == "" {
+		delegations = t.tenantsOf(issuer, sub)
+	}
+	for _, tenant := range slices.Compact([]string{revocation.Tenant, ""}) {
+		if reg := t.registration(t.subject(issuer, tenant, sub).RegistrationID); reg != nil {
+			delegations = append(delegations, reg)
+		}
+	}
+	return delegations
+}
+
+// CountCredentials returns how many credentials a revocation would end. Past a
+// few it counts without reading each, and so includes those that ended lately.
+func (c *Core) CountCredentials(ctx context.Context, revocation *tokens.Revocation) (count int, err error) {
+	const few = 16
+	err = c.view(ctx, func(t *txn) error {
+		for _, reg := range t.revokedBy(revocation) {
+			if keys := findAll(t, storage.CredentialsByRegistration, reg.ID); len(keys) <= few {
+				count += len(t.live(keys))
+			} else if reg.Status.Active() {
+				count += len(keys)
+			}
+		}
+		return nil
+	})
+	return count, err
 }

@@ -107,9 +107,7 @@ func (t *txn) reconcile(user *storage.User, account *directory.Account) {
 func (t *txn) retire(user *storage.User) {
 	for _, id := range findAll(t, storage.RegistrationsByOwner, user.Email) {
 		if reg := t.registration(id); reg != nil && reg.UserID == user.ID {
-			t.revoke(reg, byDirectory)
-			reg.UserID = ""
-			t.saveEnded(reg)
+			t.unlink(reg, byDirectory)
 		}
 	}
 	remove(t, storage.Users, user.ID)

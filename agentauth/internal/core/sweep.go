@@ -50,8 +50,7 @@ func (t *txn) drop(reg *storage.Registration) {
 		remove(t, storage.Secrets, key)
 	}
 	if reg.Flow == storage.FlowProvider {
-		key := compoundKey(reg.Issuer, reg.Subject)
-		t.orphan(key, getOrZero(t, storage.Subjects, key))
+		t.saveSubject(t.subject(reg.Issuer, reg.Tenant, reg.Subject), "")
 	}
 	remove(t, storage.Consents, reg.ID)
 	remove(t, storage.LastUses, reg.ID)

@@ -22,7 +22,7 @@ func TestSweepLeavesOnlyWhatIsStillNeeded(t *testing.T) {
 	must(t, s.MailLogin(ctx, core.Caller{}, ada))
 	_, err := s.RevokeRegistration(ctx, s.Claimed(ada).RegistrationID)
 	must(t, err)
-	_, err = s.RevokeSubject(ctx, core.Caller{}, &tokens.Revocation{Provider: &s.Config.Providers[0], Subject: "unseen", IssuedAt: s.Clock})
+	err = s.RevokeSubject(ctx, core.Caller{}, &tokens.Revocation{Provider: &s.Config.Providers[0], Subject: "unseen", IssuedAt: s.Clock})
 	must(t, err)
 	s.Verified("kept", ada)
 	key := s.Claimed(ada)
@@ -52,7 +52,7 @@ func TestSweepKeepsWhatRefusesAnIDJAGThatIsStillValid(t *testing.T) {
 	used, revoked := s.Identity("used", ada), s.Identity("revoked", ada)
 	used.Identity.ExpiresAt = s.Clock.Add(tokens.MaxLifetime)
 	s.Must(s.StartWithIdentity(t.Context(), core.Caller{}, used))
-	_, err := s.RevokeSubject(t.Context(), core.Caller{}, &tokens.Revocation{Provider: &s.Config.Providers[0], Subject: "revoked", IssuedAt: s.Clock})
+	err := s.RevokeSubject(t.Context(), core.Caller{}, &tokens.Revocation{Provider: &s.Config.Providers[0], Subject: "revoked", IssuedAt: s.Clock})
 	must(t, err)
 
 	s.Wait(tokens.MaxLifetime + tokens.ClockSkew)

@@ -1,9 +1,10 @@
 package core
 
 import (
-	"context"
+	"cmp"
 	"strings"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
@@ -17,23 +18,26 @@ type person struct {
 	account      *directory.Account // nil unless the directory lists them
 }
 
+// gainsAddress reports whether a user was known only by phone until now.
+func (p person) gainsAddress() bool { return p.user != nil && p.user.Email == "" && p.email != "" }
+
 // resolve finds who an ID-JAG speaks for: the linked user, else the holder of
 // the verified address, else the holder of the verified phone number.
 func (t *txn) resolve(reg *storage.Registration, id *tokens.Identity) (person, error) {
-	who := person{email: id.Email, phone: id.Phone, user: get(t, storage.Users, reg.UserID)}
+	byEmail := t.userBy(storage.UsersByEmail, id.Email)
+	who := person{email: id.Email, phone: id.Phone, user: cmp.Or(get(t, storage.Users, reg.UserID), byEmail)}
 	if who.user == nil {
-		who.user = t.userBy(storage.UsersByEmail, id.Email)
-	}
-	if who.user == nil {
-		account, err := t.account(id.Email)
-		if err != nil {
-			return person{}, err
+		if id.Email == "" && id.Phone == "" {
+			return person{}, refuse(NoContact, "The token has no valid email with email_verified true, nor an international phone_number with phone_number_verified true; have the user verify one at the provider.")
 		}
-		if account == nil {
-			who.user = t.userBy(storage.UsersByPhone, id.Phone)
+		// A phone never overrides an address. And a user who has none cannot be
+		// asked, so only a trusted provider may say that an address is theirs.
+		byPhone := t.userBy(storage.UsersByPhone, id.Phone)
+		if id.Email == "" || byPhone != nil && byPhone.Email == "" && id.Provider.FirstLink == config.FirstLinkTrust {
+			who.user = byPhone
 		}
 	}
-	if who.user != nil {
+	if who.user != nil && (who.user.Email != "" || byEmail != nil) {
 		who.email = who.user.Email
 	}
 	return t.admitPerson(who, reg.Issuer)
@@ -42,7 +46,11 @@ func (t *txn) resolve(reg *storage.Registration, id *tokens.Identity) (person, e
 // approver is the person who approves a claim's attempt.
 func (t *txn) approver(c ceremony) (person, error) {
 	email := c.claim.Attempt.Email
-	return t.admitPerson(person{email: email, phone: c.claim.Phone, user: t.userBy(storage.UsersByEmail, email)}, c.reg.Issuer)
+	who := person{email: email, phone: c.claim.Phone, user: t.userBy(storage.UsersByEmail, email)}
+	if linked := get(t, storage.Users, c.reg.UserID); who.user == nil && linked != nil && linked.Email == "" {
+		who.user = linked
+	}
+	return t.admitPerson(who, c.reg.Issuer)
 }
 
 func (t *txn) admitPerson(who person, issuer string) (_ person, err error) {
@@ -55,15 +63,8 @@ func (t *txn) admitPerson(who person, issuer string) (_ person, err error) {
 // link makes reg act for a person. The caller saves it.
 func (t *txn) link(reg *storage.Registration, who person) {
 	user := who.user
-	if user == nil {
-		user = &storage.User{ID: newID(userPrefix, t.at), Email: who.email, CreatedAt: t.at}
-		if t.userBy(storage.UsersByPhone, who.phone) == nil {
-			user.Phone = who.phone
-		}
-		if who.account != nil {
-			user.DirectoryID = who.account.ID
-		}
-		put(t, storage.Users, user.ID, user)
+	if user == nil || who.gainsAddress() {
+		user = t.saveUser(reg, who)
 	}
 	reg.Status = storage.StatusClaimed
 	if reg.Flow == storage.FlowProvider {
@@ -71,6 +72,47 @@ func (t *txn) link(reg *storage.Registration, who person) {
 	}
 	reg.UserID, reg.Email, reg.Blocked = user.ID, user.Email, false
 	reg.Epoch, reg.LinkedAt, reg.ExpiresAt, reg.DropAt = t.site.Epoch, t.at, 0, 0
+}
+
+// saveUser stores a person who is new, or whose address is.
+func (t *txn) saveUser(reg *storage.Registration, who person) *storage.User {
+	user := cmp.Or(who.user, &storage.User{ID: newID(userPrefix, t.at), CreatedAt: t.at})
+	if user.Email = who.email; who.account != nil {
+		user.DirectoryID = who.account.ID
+	}
+	if who.user != nil {
+		t.spreadAddress(user, reg)
+	} else if t.userBy(storage.UsersByPhone, who.phone) == nil {
+		user.Phone = who.phone
+	}
+	put(t, storage.Users, user.ID, user)
+	return user
+}
+
+// spreadAddress gives a user's new address to their other delegations. Those of
+// a provider that is not trusted with any account must pass first_link again.
+func (t *txn) spreadAddress(user *storage.User, from *storage.Registration) {
+	t.changed(user.ID)
+	for _, id := range findAll(t, storage.RegistrationsByOwner, user.ID) {
+		reg := t.registration(id)
+		if reg == nil || id == from.ID {
+			continue
+		}
+		if provider := t.cfg.Provider(reg.Issuer); provider != nil && provider.FirstLink == config.FirstLinkTrust {
+			reg.Email = user.Email
+			t.save(reg)
+		} else {
+			t.unlink(reg, byProvider)
+		}
+	}
+}
+
+// unlink revokes a registration, and forgets for whom it acted.
+func (t *txn) unlink(reg *storage.Registration, by string) {
+	t.revoke(reg, by)
+	reg.UserID = ""
+	t.saveEnded(reg)
+	remove(t, storage.Consents, reg.ID)
 }
 
 func (t *txn) userBy(index *storage.Index[storage.User], value string) *storage.User {
@@ -104,45 +146,3 @@ func normalize(email string) (string, error) {
 	}
 	return email, nil
 }
-
-// needAccount aborts a transaction that wants to know an address's account.
-type needAccount struct{ email string }
-
-func (needAccount) Error() string { return "the directory has not been asked yet" }
-
-// account returns the directory's account for an address, or nil. Asking may
-// mean a network call, which must not hold up the store's other writers: so the
-// first time, the step is aborted, and [Core.update] asks and runs it again.
-func (t *txn) account(email string) (*directory.Account, error) {
-	account, asked := t.accounts[email]
-	if asked || t.directory == nil || email == "" {
-		return account, nil
-	}
-	return nil, needAccount{email}
-}
-
-func (c *Core) fetchAccount(ctx context.Context, accounts map[string]*directory.Account, email string) (map[string]*directory.Account, error) {
-	account, err := c.Account(ctx, email)
-	if err != nil {
-		return nil, err
-	}
-	if accounts == nil {
-		accounts = map[string]*directory.Account{}
-	}
-	accounts[email], err = c.Reconcile(ctx, email, account)
-	return accounts, err
-}
-
-// Account returns the directory's account for an address, or nil.
-func (c *Core) Account(ctx context.Context, email string) (*directory.Account, error) {
-	if c.directory == nil || email == "" {
-		return nil, nil
-	}
-	account, err := c.directory.Lookup(ctx, email)
-	if err != nil {
-		return nil, directoryOutage(err)
-	}
-	return account, nil
-}
-
-func directoryOutage(err error) error { return &Outage{Of: "the user directory", Err: err} }

@@ -35,6 +35,8 @@ type endpoint struct {
 	// vouched marks an endpoint that takes ID-JAGs or revocations, which
 	// failures_ip must not block. It throttles its other requests itself.
 	vouched bool
+	// revokes marks an endpoint whose work must not end with its caller's patience.
+	revokes bool
 	// writeError replaces the common error body.
 	writeError func(http.ResponseWriter, *failure)
 }
@@ -64,6 +66,9 @@ func (s *server) handle(endpoints ...endpoint) {
 
 func (s *server) serve(e endpoint, w http.ResponseWriter, r *http.Request) {
 	c := &call{w: w, r: r, ctx: r.Context(), caller: s.Caller(r, e.dialect)}
+	if e.revokes {
+		c.ctx = context.WithoutCancel(c.ctx)
+	}
 	var err error
 	if !e.vouched {
 		err = s.Throttle(c.caller)
@@ -98,6 +103,14 @@ func (s *server) startWithIDJAG(c *call, assertion, client string, start core.Id
 		return out, providerError(err)
 	}
 	return s.Core.StartWithIdentity(c.ctx, c.caller, start)
+}
+
+// resourceOf returns the URL that a credential is confined to, or "".
+func (s *server) resourceOf(credential *core.Credential) string {
+	if credential == nil || credential.Resource == "" {
+		return ""
+	}
+	return s.Config.PublicURL + credential.Resource
 }
 
 func ok[T any](c *call, body T) error {

@@ -14,7 +14,7 @@ func (s *server) events() {
 	if !s.Config.HasTokenEndpoint() {
 		return
 	}
-	s.handle(endpoint{path: protocol.Events, serve: s.notify, vouched: true, writeError: writeEventError})
+	s.handle(endpoint{path: protocol.Events, serve: s.notify, vouched: true, revokes: true, writeError: writeEventError})
 }
 
 func (s *server) notify(c *call) error {
@@ -29,7 +29,7 @@ func (s *server) notify(c *call) error {
 		return providerError(err)
 	default:
 		// A provider redelivers until it sees 202.
-		if _, err := s.Core.RevokeSubject(c.ctx, c.caller, revocation); err != nil && core.ReasonOf(err) != core.Replayed {
+		if err := s.Core.RevokeSubject(c.ctx, c.caller, revocation); err != nil && core.ReasonOf(err) != core.Replayed {
 			return err
 		}
 	}

@@ -22,6 +22,7 @@ type errorTable map[core.Reason]errorCode
 
 var (
 	invalidRequest = errorCode{http.StatusBadRequest, "invalid_request"}
+	invalidTarget  = errorCode{http.StatusBadRequest, "invalid_target"}
 	claimExpired   = errorCode{http.StatusGone, "claim_expired"}
 	accessDenied   = errorCode{http.StatusForbidden, "access_denied"}
 
@@ -33,6 +34,8 @@ var (
 // commonErrors holds unless an endpoint says otherwise. The rest is invalid_request.
 var commonErrors = errorTable{
 	core.InvalidScope:      {http.StatusBadRequest, "invalid_scope"},
+	core.InvalidTarget:     invalidTarget,
+	core.NoContact:         {http.StatusBadRequest, tokens.CodeMissingVerifiedEmail},
 	core.AnonymousOff:      {http.StatusBadRequest, "anonymous_not_enabled"},
 	core.EmailOff:          {http.StatusBadRequest, "verified_email_not_enabled"},
 	core.AccessDenied:      accessDenied,

@@ -48,6 +48,7 @@ type identityAnswer struct {
 	*protocol.Problem
 	*v06Registration
 	*authKitRegistration
+	Resource string `json:"resource,omitempty"`
 	// The two members that both dialects write to.
 	Scopes identityScopes `json:"scopes,omitzero"`
 	Claim  identityClaim  `json:"claim,omitzero"`
@@ -84,7 +85,7 @@ func (s *server) identityRegister(c *call, req *request) error {
 	if err != nil {
 		return err
 	}
-	var answer identityAnswer
+	answer := identityAnswer{Resource: s.resourceOf(out.Assertion)}
 	if s.Config.Speaks(config.DialectV06) {
 		s.addV06(&answer, out)
 	}
@@ -156,5 +157,5 @@ func (s *server) exchangeGrant(c *call, f *form) error {
 	if err != nil {
 		return err
 	}
-	return writeToken(c, out)
+	return s.writeToken(c, out)
 }

@@ -57,7 +57,7 @@ func (s *server) idJAGGrant(c *call, f *form) error {
 	if err != nil {
 		return err
 	}
-	return writeToken(c, out)
+	return s.writeToken(c, out)
 }
 
 // authenticateClient returns the client's id, or "".

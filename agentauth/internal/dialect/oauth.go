@@ -19,11 +19,12 @@ func (s *server) oauth() {
 	s.handle(
 		endpoint{path: s.Config.OAuthPath + protocol.Token, serve: withForm(s.token), vouched: true, errors: errorTable{
 			core.DeadToken:      invalidGrant,
+			core.NoContact:      invalidGrant,
 			core.Replayed:       invalidGrant,
 			core.SubjectRevoked: invalidGrant,
 			core.LoginRequired:  invalidGrant,
 		}},
-		endpoint{path: s.Config.OAuthPath + protocol.Revoke, serve: withForm(s.revoke), vouched: true},
+		endpoint{path: s.Config.OAuthPath + protocol.Revoke, serve: withForm(s.revoke), vouched: true, revokes: true},
 	)
 }
 
@@ -62,23 +63,24 @@ func (s *server) narrowing(f *form) (wish core.Narrowing, err error) {
 		wish.Resource, ours = s.Config.ResourcePath(f.Resource)
 	}
 	if !ours {
-		return wish, fail(errorCode{http.StatusBadRequest, "invalid_target"}, "The resource is not one of this service's; use the resource from its metadata.")
+		return wish, fail(invalidTarget, "The resource is not one of this service's; use the resource from its metadata.")
 	}
 	return wish, nil
 }
 
-func writeToken(c *call, out core.Outcome) error {
+func (s *server) writeToken(c *call, out core.Outcome) error {
 	token := out.Bearer
 	return ok(c, struct {
 		AccessToken string `json:"access_token"`
 		TokenType   string `json:"token_type"`
 		ExpiresIn   int    `json:"expires_in"`
 		Scope       string `json:"scope"`
+		Resource    string `json:"resource,omitempty"`
 		*v06Assertion
 	}{
 		// OAuth clients read an expires_in of 0 as never.
 		token.Token, "Bearer", max(1, protocol.Seconds(token.ExpiresAt.Sub(token.IssuedAt))),
-		strings.Join(token.Scopes, " "), newV06Assertion(out.Assertion),
+		strings.Join(token.Scopes, " "), s.resourceOf(token), newV06Assertion(out.Assertion),
 	})
 }
 

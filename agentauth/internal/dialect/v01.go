@@ -32,7 +32,7 @@ func (s *server) v01() {
 			core.Superseded:     {http.StatusGone, "claim_superseded"},
 			core.AlreadyClaimed: {http.StatusConflict, "claim_completed"},
 		}},
-		endpoint{path: protocol.AuthRevoke, dialect: dialect, serve: s.v01Revoke, vouched: true},
+		endpoint{path: protocol.AuthRevoke, dialect: dialect, serve: s.v01Revoke, vouched: true, revokes: true},
 	)
 }
 
@@ -45,17 +45,18 @@ type v01Answer struct {
 }
 
 type v01Credential struct {
-	Type    storage.Kind `json:"credential_type"`
-	Token   string       `json:"credential"`
-	Expires *string      `json:"credential_expires"`
-	Scopes  []string     `json:"scopes"`
+	Type     storage.Kind `json:"credential_type"`
+	Token    string       `json:"credential"`
+	Expires  *string      `json:"credential_expires"`
+	Scopes   []string     `json:"scopes"`
+	Resource string       `json:"resource,omitempty"`
 }
 
-func newV01Credential(credential *core.Credential) *v01Credential {
+func (s *server) newV01Credential(credential *core.Credential) *v01Credential {
 	if credential == nil {
 		return nil
 	}
-	members := &v01Credential{Type: credential.Kind, Token: credential.Token, Scopes: credential.Scopes}
+	members := &v01Credential{Type: credential.Kind, Token: credential.Token, Scopes: credential.Scopes, Resource: s.resourceOf(credential)}
 	if !credential.ExpiresAt.IsZero() {
 		members.Expires = new(protocol.Time(credential.ExpiresAt))
 	}
@@ -95,7 +96,7 @@ func (s *server) v01Register(c *call, req *request) error {
 	}
 	return ok(c, v01Answer{
 		RegistrationID: out.RegistrationID, RegistrationType: out.Type,
-		v01Credential: newV01Credential(out.Bearer), claimOffer: s.newClaimOffer(out.Claim, protocol.AuthClaim),
+		v01Credential: s.newV01Credential(out.Bearer), claimOffer: s.newClaimOffer(out.Claim, protocol.AuthClaim),
 	})
 }
 
@@ -167,7 +168,7 @@ func (s *server) v01Complete(c *call, req *request) error {
 	if err != nil {
 		return err
 	}
-	return ok(c, v01Answer{RegistrationID: out.RegistrationID, Status: statusClaimed, v01Credential: newV01Credential(out.Bearer)})
+	return ok(c, v01Answer{RegistrationID: out.RegistrationID, Status: statusClaimed, v01Credential: s.newV01Credential(out.Bearer)})
 }
 
 func (s *server) v01Challenge(c *call, req *request) error {
@@ -212,7 +213,10 @@ func (s *server) v01Revoke(c *call) error {
 	if err != nil {
 		return providerError(err)
 	}
-	revoked, err := s.Core.RevokeSubject(c.ctx, c.caller, revocation)
+	revoked, err := s.Core.CountCredentials(c.ctx, revocation)
+	if err == nil {
+		err = s.Core.RevokeSubject(c.ctx, c.caller, revocation)
+	}
 	if err != nil {
 		return err
 	}

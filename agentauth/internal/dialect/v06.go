@@ -96,7 +96,7 @@ func (s *server) claimGrant(c *call, f *form) error {
 	}
 	out, err := s.Core.Collect(c.ctx, c.caller, core.ClaimRef{Token: f.ClaimToken, Ceremony: storage.TypedCode})
 	if err == nil {
-		return writeToken(c, out)
+		return s.writeToken(c, out)
 	}
 	failure := s.translate(err, claimGrantErrors)
 	if poller := sha256.Sum256([]byte(f.ClaimToken)); core.ReasonOf(err) == core.Undecided && s.polls.Take(string(poller[:]), pollLimit, s.Core.Now()) > 0 {

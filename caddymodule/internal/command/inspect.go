@@ -73,6 +73,7 @@ func printRegistration(reg adminapi.Registration) {
 	fields.field("Status", statusOf(reg))
 	fields.field("User", strings.TrimSpace(reg.Email+" "+reg.UserID))
 	fields.field("Provider", reg.Provider)
+	fields.field("Tenant", reg.Tenant)
 	fields.field("Subject", reg.Subject)
 	fields.field("Platform", reg.Platform)
 	fields.field("Scopes", strings.Join(reg.Scopes, " "))

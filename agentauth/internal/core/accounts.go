@@ -1,0 +1,49 @@
+package core
+
+import (
+	"context"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
+)
+
+// needAccount aborts a transaction that wants to know an address's account.
+type needAccount struct{ email string }
+
+func (needAccount) Error() string { return "the directory has not been asked yet" }
+
+// account returns the directory's account for an address, or nil. Asking may
+// mean a network call, which must not hold up the store's other writers: so the
+// first time, the step is aborted, and [Core.update] asks and runs it again.
+func (t *txn) account(email string) (*directory.Account, error) {
+	account, asked := t.accounts[email]
+	if asked || t.directory == nil || email == "" {
+		return account, nil
+	}
+	return nil, needAccount{email}
+}
+
+func (c *Core) fetchAccount(ctx context.Context, accounts map[string]*directory.Account, email string) (map[string]*directory.Account, error) {
+	account, err := c.Account(ctx, email)
+	if err != nil {
+		return nil, err
+	}
+	if accounts == nil {
+		accounts = map[string]*directory.Account{}
+	}
+	accounts[email], err = c.Reconcile(ctx, email, account)
+	return accounts, err
+}
+
+// Account returns the directory's account for an address, or nil.
+func (c *Core) Account(ctx context.Context, email string) (*directory.Account, error) {
+	if c.directory == nil || email == "" {
+		return nil, nil
+	}
+	account, err := c.directory.Lookup(ctx, email)
+	if err != nil {
+		return nil, directoryOutage(err)
+	}
+	return account, nil
+}
+
+func directoryOutage(err error) error { return &Outage{Of: "the user directory", Err: err} }
