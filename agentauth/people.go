@@ -15,7 +15,7 @@ import (
 func (g *Gateway) openPeople() (err error) {
 	cfg := g.cfg
 	if cfg.Users != nil && cfg.Users.File != "" {
-		if g.usersFile, err = directory.OpenFile(cfg.Users.File, g.log); err != nil {
+		if g.usersFile, err = directory.OpenFile(*cfg.Users, g.log); err != nil {
 			return &config.Error{Option: "users", Err: err}
 		}
 	}

@@ -22,6 +22,8 @@ need nginx command -v nginx
 need radicale command -v radicale
 need python3-django /usr/bin/python3 -c 'import django'
 need postgresql compgen -G '/usr/lib/postgresql/*/bin/initdb'
+need pgbouncer command -v pgbouncer
+need prometheus command -v promtool
 
 if ((${#missing[@]})); then
 	if ! command -v apt-get >/dev/null; then

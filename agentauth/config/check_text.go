@@ -70,8 +70,8 @@ func checkListedWord(word string) error {
 func checkFileName(name string) error { return checkText(name, maxFileBytes) }
 
 func checkDomain(domain string) error {
-	if len(domain) > maxWordBytes || !address.IsDomain(domain) {
-		return errors.New("this is not a domain name; write each like example.com, in ASCII, with no @, comma or wildcard")
+	if len(domain) > maxWordBytes || !address.IsDomain(address.NormalizeDomain(domain)) {
+		return errors.New("this is not a domain name; write each like example.com, with no @, comma or wildcard")
 	}
 	return nil
 }

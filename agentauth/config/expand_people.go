@@ -10,15 +10,22 @@ import (
 
 func (c *Config) expandPeople(lookup func(string) (string, error)) error {
 	if c.Mail != nil && c.Mail.SMTP != nil {
-		smtp := c.Mail.SMTP
-		if err := cmp.Or(expandOption("mail username", &smtp.Username, lookup), expandOption("mail password", &smtp.Password, lookup)); err != nil {
-			return err
+		if err := c.Mail.SMTP.expand(lookup); err != nil {
+			return at("mail", err)
 		}
 	}
 	if c.Users != nil && c.Users.HTTP != nil {
 		return at("users", c.Users.HTTP.expand(lookup))
 	}
 	return nil
+}
+
+func (s *SMTP) expand(lookup func(string) (string, error)) error {
+	err := cmp.Or(expandOption("username", &s.Username, lookup), expandOption("password", &s.Password, lookup))
+	if err != nil || s.OAuth2 == nil {
+		return err
+	}
+	return cmp.Or(expandOption("oauth2", &s.OAuth2.ClientID, lookup), expandOption("oauth2", &s.OAuth2.ClientSecret, lookup))
 }
 
 func (u *UsersHTTP) expand(lookup func(string) (string, error)) error {

@@ -29,8 +29,24 @@ type SMTP struct {
 	Username string `json:"username,omitempty"`
 	Password string `json:"password,omitempty"`
 
+	// Logs username in by XOAUTH2, in place of a password.
+	OAuth2 *SMTPOAuth2 `json:"oauth2,omitempty"`
+
 	// Never uses TLS.
 	Plaintext bool `json:"plaintext,omitempty"`
+}
+
+// SMTPOAuth2 gets the mail server's tokens by the client-credentials grant.
+type SMTPOAuth2 struct {
+	// The token endpoint: https, or http on loopback.
+	TokenURL string `json:"token_url"`
+
+	// The gateway's client there. Both accept {env.*} and {file.*}.
+	ClientID     string `json:"client_id"`
+	ClientSecret string `json:"client_secret"`
+
+	// The scopes to ask for, with spaces between them. Default: none.
+	Scope string `json:"scope,omitempty"`
 }
 
 // Users is the application's list of accounts. Exactly one of file and http
@@ -39,8 +55,30 @@ type Users struct {
 	// A CSV file with an email column. Changes apply without a reload.
 	File string `json:"file,omitempty"`
 
+	// The file's column of addresses. Default: email, or else a usual name for it.
+	EmailColumn string `json:"email_column,omitempty"`
+
+	// The file's column of user ids. Default: id.
+	IDColumn string `json:"id_column,omitempty"`
+
+	// The file's encoding, by a WHATWG label. Default: Unicode, or Western
+	// text in Windows-1252.
+	Encoding string `json:"encoding,omitempty"`
+
+	// Which of the file's rows count. Default: all.
+	Active *Active `json:"active,omitempty"`
+
 	// An API of the application.
 	HTTP *UsersHTTP `json:"http,omitempty"`
+}
+
+// Active tells open accounts from closed ones, which count as gone.
+type Active struct {
+	// A file's column, or the attribute of a field.
+	Name string `json:"name"`
+
+	// What it holds for an open account, in any case. "" stands for nothing.
+	Values []string `json:"values"`
 }
 
 // UsersHTTP looks accounts up in the application's own API.
@@ -55,6 +93,9 @@ type UsersHTTP struct {
 	// The attributes to take from the JSON answer.
 	Fields []Field `json:"fields,omitempty"`
 
+	// Which accounts count. Default: all.
+	Active *Active `json:"active,omitempty"`
+
 	// How old an answer may get before it is asked for again. Default: 5m.
 	Recheck Duration `json:"recheck,omitempty"`
 }
@@ -65,7 +106,8 @@ type Field struct {
 	// must equal the address that was asked for.
 	Attribute string `json:"attribute"`
 
-	// Member names and array indexes, joined by dots.
+	// Member names and array indexes, joined by dots. A * is the element
+	// whose email field is the address.
 	Path string `json:"path"`
 }
 

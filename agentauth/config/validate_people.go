@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"golang.org/x/text/encoding/htmlindex"
 )
 
 var attributePattern = regexp.MustCompile(`^[\w-]{1,64}$`)
@@ -46,8 +48,10 @@ func (s *SMTP) check() error {
 		return errors.New("the URL holds more than a host and a port; write it like smtp://mail.example.com:587")
 	case s.Plaintext && u.Scheme == "smtps":
 		return at("plaintext", errors.New("smtps:// always uses TLS; write smtp://, or remove plaintext"))
-	case s.Username != "" && s.Password == "":
-		return at("username", errors.New("it has no password; add one, or remove it"))
+	case s.OAuth2 != nil && (s.Username == "" || s.Password != ""):
+		return at("oauth2", errors.New("it needs username, the mailbox to log in as, and takes the place of password"))
+	case s.Username != "" && s.Password == "" && s.OAuth2 == nil:
+		return at("username", errors.New("it has no password; add one, or oauth2, or remove it"))
 	case s.Username == "" && s.Password != "":
 		return at("password", errors.New("it has no username; add one, or remove it"))
 	}
@@ -55,7 +59,18 @@ func (s *SMTP) check() error {
 		at("from", checkSender(s.From)),
 		at("username", CheckSecrets(s.Username)),
 		at("password", CheckSecrets(s.Password)),
+		at("oauth2", s.OAuth2.check()),
 	)
+}
+
+func (o *SMTPOAuth2) check() error {
+	switch {
+	case o == nil:
+		return nil
+	case o.ClientID == "" || o.ClientSecret == "":
+		return errors.New("it needs a client id and a secret")
+	}
+	return cmp.Or(checkSecureURL(o.TokenURL), CheckSecrets(o.ClientID), CheckSecrets(o.ClientSecret), checkText(o.Scope, maxTextLength))
 }
 
 func checkSender(from string) error {
@@ -75,14 +90,66 @@ func (u *Users) check() error {
 	case (u.HTTP == nil) == (u.File == ""):
 		return errors.New("set exactly one of file and http")
 	case u.HTTP == nil:
-		return checkFileName(u.File)
+		return cmp.Or(
+			checkFileName(u.File),
+			at("email_column", checkText(u.EmailColumn, maxNameLength)),
+			at("id_column", checkText(u.IDColumn, maxNameLength)),
+			at("encoding", checkEncoding(u.Encoding)),
+			at("active", u.Active.check()),
+		)
+	case *u != Users{HTTP: u.HTTP}:
+		return errors.New("email_column, id_column, encoding and active describe a file; http has fields, and an active of its own")
 	}
 	return cmp.Or(
 		checkUsersURL(u.HTTP.URL),
 		at("header", checkNamed(u.HTTP.Headers, headerName, checkUsersHeader)),
 		at("field", checkNamed(u.HTTP.Fields, func(f Field) string { return f.Attribute }, Field.check)),
+		at("field", checkNamed(u.HTTP.Fields, func(f Field) string { return f.Attribute }, u.HTTP.checkStars)),
+		at("active", u.HTTP.checkActive()),
 		at("recheck", checkDuration(u.HTTP.Recheck)),
 	)
+}
+
+func checkEncoding(label string) error {
+	encoding, err := htmlindex.Get(label)
+	// These two labels stand for no text at all.
+	if name, _ := htmlindex.Name(encoding); label != "" && (err != nil || name == "replacement" || name == "x-user-defined") {
+		return fmt.Errorf("%q is not an encoding that can be read; write a WHATWG label, like windows-1251, gbk, shift_jis or euc-kr", label)
+	}
+	return nil
+}
+
+func (a *Active) check() error {
+	switch {
+	case a == nil:
+		return nil
+	case strings.TrimSpace(a.Name) == "" || len(a.Values) == 0:
+		return errors.New("it needs a name and at least one value, as in: active status enabled")
+	}
+	return cmp.Or(checkText(a.Name, maxNameLength), checkText(strings.Join(a.Values, " "), maxTextLength))
+}
+
+func (u *UsersHTTP) checkActive() error {
+	if err := u.Active.check(); err != nil || u.Active == nil {
+		return err
+	}
+	if !slices.ContainsFunc(u.Fields, func(f Field) bool { return f.Attribute == u.Active.Name }) {
+		return fmt.Errorf("no field takes the attribute %q from the answers; add one", u.Active.Name)
+	}
+	return nil
+}
+
+// checkStars accepts a * only where the email field has one too, which is what
+// chooses the element.
+func (u *UsersHTTP) checkStars(f Field) error {
+	last := strings.LastIndex("."+f.Path+".", ".*.")
+	chooses := func(other Field) bool {
+		return strings.EqualFold(other.Attribute, "email") && strings.HasPrefix(other.Path+".", f.Path[:last+1]+".")
+	}
+	if last >= 0 && !slices.ContainsFunc(u.Fields, chooses) {
+		return fmt.Errorf("* stands for the element that has the address; add a field email whose path begins with %s", f.Path[:last+1])
+	}
+	return nil
 }
 
 func checkUsersURL(text string) error {

@@ -211,3 +211,28 @@ func TestUsersHTTPDownAcrossAReloadAndARestart(t *testing.T) {
 	api.fail(nil)
 	want.ActsFor(t, agent, known, harness.ListedAda.Email)
 }
+
+func TestUsersHTTPFindsTheAddressAmongMatches(t *testing.T) {
+	t.Parallel()
+	api := startAccountsAPI(t)
+	matches := func(status string) string {
+		return `{"users": [{"id": 2, "email": "nada@example.com", "status": "open"},
+			{"id": 1, "email": "ada@example.com", "status": "` + status + `", "profile": {"name": "Ada"}}]}`
+	}
+	api.answer(harness.ListedAda.Email, matches("OPEN"))
+	config := api.config(accountSearch, "1h")
+	g := harness.Start(t, config)
+	agent := g.Agent(t)
+	agent.AuthIDJAG(g.IDJAG(harness.ListedAda)).WantError(403, "access_denied")
+	awaitUsersLog(t, g, "write * for the index")
+
+	config.Directive = strings.NewReplacer("users.0.", "users.*.", "recheck 1h", "recheck 1s\nfield status users.*.status\nactive status open").Replace(config.Directive)
+	g.Reload(t, config)
+	token := agent.Verified(harness.ListedAda).Credential
+	upstream := want.Alive(t, agent, token)
+	want.Equal(t, "the account", upstream.Get("X-Agent-User-Id")+" "+upstream.Get("X-Name"), "1 Ada")
+
+	api.answer(harness.ListedAda.Email, matches("locked"))
+	harness.Eventually(t, "Ada to be suspended", func() bool { return agent.API("GET", "/things", token).Status == 403 })
+	awaitUsersLog(t, g, "none of the values that active lists")
+}

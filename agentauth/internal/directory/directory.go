@@ -4,7 +4,11 @@
 // Attributes may be API keys, so no error or log line holds a value of theirs.
 package directory
 
-import "context"
+import (
+	"context"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
+)
 
 // The attributes that mean something to the gateway itself.
 const (
@@ -20,10 +24,15 @@ type Account struct {
 
 	// Attributes holds every value that is not empty, id and email included.
 	Attributes map[string]string
+
+	// Spelling is set if the application knows the address only as it was
+	// given. Whoever wants the account again must ask by it.
+	Spelling string
 }
 
-// Directory finds accounts by their normalized address. A nil account without
-// an error means that there is none; an error, that the directory cannot tell.
+// Directory finds accounts by their normalized address, or by an
+// [address.Spelling]. A nil account without an error means that there is none;
+// an error, that the directory cannot tell.
 type Directory interface {
 	// Lookup is for requests. A cached answer takes no lock and no allocation.
 	Lookup(ctx context.Context, email string) (*Account, error)
@@ -45,4 +54,10 @@ var (
 
 func newAccount(attributes map[string]string) *Account {
 	return &Account{ID: attributes[idAttribute], Attributes: attributes}
+}
+
+// normalized returns "" for text that is not an address.
+func normalized(text string) string {
+	email, _ := address.Normalize(text)
+	return email
 }

@@ -1,7 +1,6 @@
 package directory
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -30,7 +29,7 @@ var errUnreachable = errors.New("the application does not answer")
 type endpoint struct {
 	url     string
 	headers []config.Header
-	fields  []config.Field
+	reader  answerReader
 	client  *http.Client
 }
 
@@ -41,24 +40,31 @@ func newEndpoint(cfg config.UsersHTTP) *endpoint {
 	if parsed, err := url.Parse(marked); err == nil {
 		marked = parsed.String()
 	}
-	return &endpoint{url: marked, headers: cfg.Headers, fields: withOwnSpelling(cfg.Fields), client: outbound.NewClient(fetchTimeout, maxFetches)}
+	return &endpoint{url: marked, headers: cfg.Headers, reader: newAnswerReader(cfg), client: outbound.NewClient(fetchTimeout, maxFetches)}
 }
 
-// withOwnSpelling lets a field named Email or ID count as email or id too.
-// Otherwise a capital letter would silently switch the address check off.
-func withOwnSpelling(fields []config.Field) []config.Field {
-	all := slices.Clone(fields)
-	for _, field := range fields {
-		if lower := strings.ToLower(field.Attribute); lower != field.Attribute && (lower == emailAttribute || lower == idAttribute) {
-			all = append(all, config.Field{Attribute: lower, Path: field.Path})
+// fetch returns the account of an address, or an [absence]. An application may
+// match exactly, so each spelling is tried in turn.
+func (e *endpoint) fetch(ctx context.Context, given string) (account *Account, err error) {
+	email := normalized(given)
+	spellings := []string{email, address.InUnicode(email)}
+	if !slices.Contains(spellings, given) {
+		spellings = append(spellings, given)
+	}
+	for _, spelling := range slices.Compact(spellings) {
+		account, err = e.ask(ctx, email, spelling)
+		if account != nil && spelling == given {
+			account.Spelling = address.Spelling(given)
+		}
+		if _, absent := errors.AsType[absence](err); !absent {
+			break
 		}
 	}
-	return all
+	return account, err
 }
 
-// fetch returns the account of a normalized address, or nil if there is none.
-func (e *endpoint) fetch(ctx context.Context, email string) (*Account, error) {
-	request, err := e.request(ctx, email)
+func (e *endpoint) ask(ctx context.Context, email, spelling string) (*Account, error) {
+	request, err := e.request(ctx, spelling)
 	if err != nil {
 		return nil, err
 	}
@@ -72,7 +78,7 @@ func (e *endpoint) fetch(ctx context.Context, email string) (*Account, error) {
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes+1))
 	switch {
 	case response.StatusCode == http.StatusNotFound:
-		return nil, nil
+		return nil, absence("the application answered 404")
 	case response.StatusCode != http.StatusOK:
 		return nil, fmt.Errorf("the application answered with status %d, not 200 or 404; check the URL and its headers", response.StatusCode)
 	case err != nil:
@@ -80,7 +86,7 @@ func (e *endpoint) fetch(ctx context.Context, email string) (*Account, error) {
 	case len(body) > maxAnswerBytes:
 		return nil, errors.New("the answer is larger than 1 MiB; use a URL that returns one account")
 	}
-	return e.account(email, body)
+	return e.reader.account(email, body)
 }
 
 func (e *endpoint) request(ctx context.Context, email string) (*http.Request, error) {
@@ -100,36 +106,4 @@ func (e *endpoint) request(ctx context.Context, email string) (*http.Request, er
 		request.Host = host
 	}
 	return request, nil
-}
-
-// account reads the body of a 200.
-func (e *endpoint) account(email string, body []byte) (*Account, error) {
-	attributes := map[string]string{emailAttribute: email}
-	if len(e.fields) == 0 && len(bytes.TrimSpace(body)) == 0 {
-		return newAccount(attributes), nil
-	}
-	// Also without fields: a login page that answers 200 would admit everyone.
-	document, err := outbound.ParseJSON(body)
-	if err != nil {
-		return nil, fmt.Errorf("the answer is %w; check the URL and its headers", err)
-	}
-	namesAddress := slices.ContainsFunc(e.fields, func(f config.Field) bool { return f.Attribute == emailAttribute })
-	for _, field := range e.fields {
-		value, err := document.Text(field.Path)
-		missing := errors.Is(err, outbound.ErrMissing)
-		switch {
-		case err != nil && !missing:
-			return nil, fmt.Errorf("field %s: %s is %w; extend the path", field.Attribute, field.Path, err)
-		case field.Attribute == emailAttribute:
-			// A search may return somebody else, whose address is merely similar.
-			if found, _ := address.Normalize(value); found != email {
-				return nil, nil
-			}
-		case missing && !namesAddress, value == "" && field.Attribute == idAttribute:
-			return nil, nil
-		case value != "":
-			attributes[field.Attribute] = value
-		}
-	}
-	return newAccount(attributes), nil
 }

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -71,6 +72,58 @@ func TestHTTPReadsTheAnswer(t *testing.T) {
 				t.Errorf("account = %v, want %v", account, test.want)
 			}
 		})
+	}
+}
+
+func TestHTTPChoosesAmongMatches(t *testing.T) {
+	list := []config.Field{{Attribute: "id", Path: "users.*.id"}, {Attribute: "email", Path: "users.*.mail"}, {Attribute: "on", Path: "users.*.on"}}
+	first := []config.Field{{Attribute: "email", Path: "users.0.mail"}, {Attribute: "on", Path: "users.0.on"}}
+	scim := []config.Field{{Attribute: "id", Path: "*.id"}, {Attribute: "email", Path: "*.emails.*.value"}, {Attribute: "on", Path: "*.emails.*.verified"}}
+	const nada, closed, open = `{"mail":"nada@example.com","id":2,"on":true}`, `{"mail":"ada@example.com","id":3,"on":false}`, `{"mail":"Ada@example.com","id":1,"on":true}`
+	for _, test := range []struct {
+		fields         []config.Field
+		body, id, says string
+	}{
+		{list, `{"users":[` + nada + `,7,` + closed + `,` + open + `,` + open + `]}`, "1", ""},
+		{list, `{"users":{"a":` + nada + `,"b":` + open + `}}`, "1", ""},
+		{scim, `[{"id":2},{"id":1,"emails":[{"value":"x@example.com"},{"value":"ada@example.com","verified":true}]}]`, "1", ""},
+		{scim, `[{"id":1,"emails":[{"value":"x@example.com","verified":true},{"value":"ada@example.com"}]}]`, "", "active lists"},
+		{list, `{"users":[` + nada + `]}`, "", "no element"},
+		{list, `{"users":[` + closed + `]}`, "", "active lists"},
+		{list, `{"users":[` + open + `,{"mail":"ada@example.com","id":4,"on":true}]}`, "", "two accounts"},
+		{list, `{"users":[{"mail":["ada@example.com"]}],"id":1}`, "", "no id"},
+		{first, `{"users":[` + nada + `,` + open + `]}`, "", "write * for the index"},
+	} {
+		var log logBuffer
+		h := serve(t, config.UsersHTTP{URL: "/{email}", Fields: test.fields, Active: active("on", "True")}, log.logger(),
+			func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, test.body) })
+		account, _ := h.Lookup(t.Context(), ada)
+		if (account == nil) != (test.id == "") || account != nil && account.ID != test.id || !strings.Contains(log.String(), test.says) {
+			t.Errorf("%s: got %v and the log %q; want the id %q and %q", test.body, account, log.String(), test.id, test.says)
+		}
+	}
+}
+
+func TestHTTPTriesEachSpelling(t *testing.T) {
+	h := serve(t, config.UsersHTTP{URL: "/{email}"}, slog.New(slog.DiscardHandler), func(w http.ResponseWriter, r *http.Request) {
+		if !slices.Contains([]string{"/" + ada, "/Bob.Ray@example.com", "/ann@bücher.example"}, r.URL.Path) {
+			w.WriteHeader(http.StatusNotFound)
+		}
+	})
+	for given, want := range map[string]string{
+		"Ada@example.com":           ada + " ",
+		"Bob.Ray@example.com":       "bob.ray@example.com Bob.Ray@example.com",
+		"bob.ray@example.com":       "",
+		"ann@xn--bcher-kva.example": "ann@xn--bcher-kva.example ",
+	} {
+		var got string
+		account, err := h.Lookup(t.Context(), given)
+		if account != nil {
+			got = account.Attributes[emailAttribute] + " " + account.Spelling
+		}
+		if got != want || err != nil {
+			t.Errorf("%s: got %q, %v; want %q", given, got, err, want)
+		}
 	}
 }
 

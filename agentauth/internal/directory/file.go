@@ -8,6 +8,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 )
 
 // maxReportedRows keeps a file with many bad rows from flooding the log.
@@ -15,7 +17,7 @@ const maxReportedRows = 10
 
 // File is a directory in a CSV file, which it follows as the file changes.
 type File struct {
-	path  string
+	cfg   config.Users
 	log   *slog.Logger
 	table atomic.Pointer[table]
 
@@ -23,11 +25,11 @@ type File struct {
 	watcher watcher
 }
 
-// OpenFile reads the file at path. An error names the path, the line and the cure.
-func OpenFile(path string, log *slog.Logger) (*File, error) {
-	f := &File{path: path, log: log.With("path", path)}
-	first := readSnapshot(path)
-	f.watcher = watcher{path: path, reported: first.digest}
+// OpenFile reads cfg.File. An error names the path, the line and the cure.
+func OpenFile(cfg config.Users, log *slog.Logger) (*File, error) {
+	f := &File{cfg: cfg, log: log.With("path", cfg.File)}
+	first := readSnapshot(cfg.File)
+	f.watcher = watcher{path: cfg.File, reported: first.digest}
 	if err := f.load(first); err != nil {
 		return nil, err
 	}
@@ -77,15 +79,15 @@ func (f *File) poll(now time.Time) {
 
 func (f *File) load(version snapshot) error {
 	previous := f.table.Load()
-	next, err := version.parse()
+	next, err := version.parse(f.cfg)
 	if err == nil && previous != nil {
 		err = next.checkNotCutShort(previous)
 	}
 	if fault, ok := errors.AsType[*lineError](err); ok {
-		return fmt.Errorf("users file %s:%d: %s", f.path, fault.line, fault.text)
+		return fmt.Errorf("users file %s:%d: %s", f.cfg.File, fault.line, fault.text)
 	}
 	if err != nil {
-		return fmt.Errorf("users file %s: %w", f.path, err)
+		return fmt.Errorf("users file %s: %w", f.cfg.File, err)
 	}
 	if previous != nil {
 		next.inherit(previous)
@@ -95,6 +97,10 @@ func (f *File) load(version snapshot) error {
 	for _, row := range next.firstSkipped {
 		f.log.Warn("a row of the users file was skipped", "line", row.line, "reason", row.text)
 	}
-	f.log.Info("loaded the users file", "accounts", len(next.rows), "skipped_rows", next.skipped, "encoding", next.encoding)
+	for _, doubt := range next.doubts {
+		f.log.Warn("the users file may be misread", "line", doubt.line, "reason", doubt.text)
+	}
+	f.log.Info("loaded the users file", "accounts", len(next.rows)-next.inactive, "inactive_rows", next.inactive,
+		"skipped_rows", next.skipped, "encoding", next.encoding)
 	return nil
 }

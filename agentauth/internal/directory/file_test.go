@@ -12,6 +12,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 )
 
 const (
@@ -113,7 +115,7 @@ func TestFileFollowsEveryKindOfChange(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				target := write(t, filepath.Join(t.TempDir(), "users.csv"), adaWithID("1"))
 				must(t, os.Symlink(target, target+".link"))
-				f, err := OpenFile(target+".link", slog.New(slog.DiscardHandler))
+				f, err := OpenFile(config.Users{File: target + ".link"}, slog.New(slog.DiscardHandler))
 				must(t, err)
 				bobBefore, _ := f.Lookup(t.Context(), bob)
 				runs := []<-chan string{follow(t, f), follow(t, f)}
@@ -138,7 +140,7 @@ func TestFileKeepsTheLastGoodVersion(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		path := write(t, filepath.Join(t.TempDir(), "users.csv"), adaWithID("1"))
 		var log logBuffer
-		f, err := OpenFile(path, log.logger())
+		f, err := OpenFile(config.Users{File: path}, log.logger())
 		must(t, err)
 		ids := follow(t, f)
 
@@ -170,7 +172,7 @@ func TestOpenFileNamesPathAndCause(t *testing.T) {
 		dir:  "not a regular file",
 		huge: "larger than 64 MiB",
 	} {
-		_, err := OpenFile(path, slog.New(slog.DiscardHandler))
+		_, err := OpenFile(config.Users{File: path}, slog.New(slog.DiscardHandler))
 		if err == nil || !strings.Contains(err.Error(), path) || !strings.Contains(err.Error(), says) {
 			t.Errorf("OpenFile(%s) = %v, want the path and %q", path, err, says)
 		}
@@ -189,13 +191,13 @@ func BenchmarkOpenFileOf100000Rows(b *testing.B) {
 	path := writeLargeFile(b)
 	b.ReportAllocs()
 	for b.Loop() {
-		_, err := OpenFile(path, slog.New(slog.DiscardHandler))
+		_, err := OpenFile(config.Users{File: path}, slog.New(slog.DiscardHandler))
 		must(b, err)
 	}
 }
 
 func BenchmarkFileLookup(b *testing.B) {
-	f, err := OpenFile(writeLargeFile(b), slog.New(slog.DiscardHandler))
+	f, err := OpenFile(config.Users{File: writeLargeFile(b)}, slog.New(slog.DiscardHandler))
 	must(b, err)
 	benchmarkLookup(b, f, "user7@example.com")
 }
@@ -212,7 +214,7 @@ func benchmarkLookup(b *testing.B, d Directory, email string) {
 
 func TestFileThatStopsInsideAValueIsNotBelieved(t *testing.T) {
 	path := write(t, filepath.Join(t.TempDir(), "users.csv"), adaWithID("123"))
-	f, err := OpenFile(path, slog.New(slog.DiscardHandler))
+	f, err := OpenFile(config.Users{File: path}, slog.New(slog.DiscardHandler))
 	must(t, err)
 	for _, step := range []struct{ end, want string }{{"12", "123"}, {"12\r\n", "12"}, {"7", "7"}} {
 		write(t, path, "email,id\nada@example.com,"+step.end)

@@ -2,6 +2,7 @@ package directory
 
 import (
 	"encoding/csv"
+	"fmt"
 	"slices"
 	"strings"
 	"unicode"
@@ -19,38 +20,56 @@ type header struct {
 	line      int
 	offset    int // where in the text it starts
 	separator rune
-	columns   []string // attribute names; "" for a column without a name
+	titles    []title // "" for a column without a name
+	addresses []int   // the columns that hold the address
 }
 
-// findHeader returns the first row that has an address column. Whatever stands
+// findHeader returns the first row that has an address column: the one that is
+// named, else one named email, else one by another usual name. Whatever stands
 // above it is a title.
-func findHeader(text string) (header, error) {
+func findHeader(text, emailColumn string) (header, error) {
+	matching := func(match func(title) bool) func([]title) []int {
+		return func(titles []title) []int { return columnsWhere(titles, match) }
+	}
+	choices := []func([]title) []int{matching(isAddress), matching(isOtherAddress)}
+	missing := `there is no address column; begin the file with a header row that has one named "email", or name it with email_column`
+	if emailColumn != "" {
+		choices = []func([]title) []int{func(titles []title) []int { return columnsNamed(titles, emailColumn) }}
+		missing = fmt.Sprintf("there is no column %q, which email_column names; begin the file with a header row that has it", emailColumn)
+	}
+	for _, addresses := range choices {
+		switch found := firstHeader(text, addresses); {
+		case len(found.titles) > maxColumns:
+			return header{}, faultAt(found.line, "there are more than 1000 columns; drop those that the upstream does not need")
+		case found.titles != nil:
+			return found, nil
+		}
+	}
+	return header{}, faultAt(1, missing+". Commas, semicolons or tabs go between the names")
+}
+
+// firstHeader returns the first row in which addresses finds a column.
+func firstHeader(text string, addresses func([]title) []int) (found header) {
 	separators := []rune{',', ';', '\t'}
-	number, offset := 0, 0
 	for line := range strings.Lines(text) {
-		if number++; number > maxTitleLines {
+		if found.line++; found.line > maxTitleLines {
 			break
 		}
 		if declared, ok := declaredSeparator(line); ok {
 			separators = []rune{declared}
 		}
-		found := header{line: number, offset: offset}
 		for _, separator := range separators {
-			columns := readColumns(text[offset:min(len(text), offset+maxHeaderBytes)], separator)
-			if slices.Contains(columns, emailAttribute) && len(columns) > len(found.columns) {
-				found.separator, found.columns = separator, columns
+			titles := readTitles(text[found.offset:min(len(text), found.offset+maxHeaderBytes)], separator)
+			if columns := addresses(titles); columns != nil && len(titles) > len(found.titles) {
+				found.separator, found.titles, found.addresses = separator, titles, columns
 			}
 		}
-		if len(found.columns) > maxColumns {
-			return header{}, faultAt(number, "there are more than 1000 columns; drop those that the upstream does not need")
+		if found.titles != nil {
+			break
 		}
-		if found.columns != nil {
-			return found, nil
-		}
-		offset += len(line)
+		found.offset += len(line)
 	}
-	return header{}, faultAt(1, `there is no address column; begin the file with a header row that has one named "email", `+
-		"with commas, semicolons or tabs between the names")
+	return found
 }
 
 // declaredSeparator reads Excel's sep= line.
@@ -60,16 +79,17 @@ func declaredSeparator(line string) (separator rune, ok bool) {
 	return separator, ok && strings.ContainsRune(",;\t|: ", separator)
 }
 
-// readColumns takes the row at the very start of text for a header.
-func readColumns(text string, separator rune) []string {
+// readTitles takes the row at the very start of text for a header, unless it is
+// a person's: "email" may be a value too, such as a way to sign in.
+func readTitles(text string, separator rune) []title {
 	if strings.HasPrefix(text, "\n") {
 		return nil
 	}
 	cells, err := newReader(text, separator).Read()
-	if err != nil {
+	if err != nil || slices.ContainsFunc(cells, func(cell string) bool { return normalized(cell) != "" }) {
 		return nil
 	}
-	return columnNames(cells)
+	return titlesOf(cells)
 }
 
 // newReader is strict about quotes, since a lenient reader lets one that is
@@ -80,41 +100,4 @@ func newReader(text string, separator rune) *csv.Reader {
 	reader.FieldsPerRecord = -1
 	reader.TrimLeadingSpace = !unicode.IsSpace(separator) // or it would drop empty cells
 	return reader
-}
-
-func columnNames(cells []string) []string {
-	names := make([]string, len(cells))
-	for i, cell := range cells {
-		names[i] = columnName(cell)
-	}
-	return withoutEmptyTail(names)
-}
-
-func columnName(cell string) string {
-	name := strings.Join(strings.FieldsFunc(strings.ToLower(cell), isBlank), "_")
-	switch strings.Map(dropJoiner, name) {
-	case "email", "emailaddress":
-		return emailAttribute
-	default:
-		return name
-	}
-}
-
-func dropJoiner(r rune) rune {
-	if r == '_' || unicode.Is(unicode.Dash, r) {
-		return -1
-	}
-	return r
-}
-
-// isBlank also covers the invisible characters that pasted text brings along.
-func isBlank(r rune) bool {
-	return unicode.IsSpace(r) || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r)
-}
-
-func withoutEmptyTail(cells []string) []string {
-	for len(cells) > 0 && cells[len(cells)-1] == "" {
-		cells = cells[:len(cells)-1]
-	}
-	return cells
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -13,7 +14,6 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 )
 
 const (
@@ -156,7 +156,7 @@ func (h *HTTP) notWorthWaiting(e *entry, now time.Duration) bool {
 // await starts or joins the one fetch for an address. It returns the entry
 // that holds the new answer, or nothing for text that is not an address.
 func (h *HTTP) await(ctx context.Context, email string) (*entry, error) {
-	if normal, _ := address.Normalize(email); normal == "" || normal != email {
+	if normalized(email) == "" || email != strings.TrimSpace(email) {
 		return nil, nil
 	}
 	flight := h.flights.DoChan(email, func() (any, error) { return h.update(email) })
@@ -178,12 +178,26 @@ func (h *HTTP) update(email string) (*entry, error) {
 	defer cancel()
 	asked := h.clock()
 	account, err := h.fetchInTurn(ctx, email)
-	if err != nil {
+	if reason, absent := errors.AsType[absence](err); absent {
+		h.logAbsence(email, reason)
+	} else if err != nil {
 		h.recordFailure(email, err)
 		return nil, err
 	}
 	h.unreachableUntil.set(0)
 	return h.record(email, &answer{account: account, asked: asked}), nil
+}
+
+// logAbsence does not repeat itself while an answer is cached.
+func (h *HTTP) logAbsence(email string, reason absence) {
+	level := slog.LevelInfo
+	if cached, ok := h.cache.GetEntryQuietly(email); ok {
+		if cached.Value.answer.Load().account == nil {
+			return
+		}
+		level = slog.LevelWarn
+	}
+	h.log.Log(context.Background(), level, "users http knows no account for an address", "email", email, "reason", string(reason))
 }
 
 func (h *HTTP) fetchInTurn(ctx context.Context, email string) (*Account, error) {
@@ -205,7 +219,7 @@ func (h *HTTP) record(email string, next *answer) *entry {
 		return created
 	}
 	e := cached.Value
-	if old := e.answer.Load().account; old != nil && next.account != nil && maps.Equal(old.Attributes, next.account.Attributes) {
+	if old := e.answer.Load().account; old != nil && next.account != nil && old.Spelling == next.account.Spelling && maps.Equal(old.Attributes, next.account.Attributes) {
 		next.account = old
 	}
 	e.answer.Store(next)

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 )
 
@@ -73,7 +74,7 @@ var sameAsSample = map[string]string{
 
 func TestParseReadsFilesAsPeopleSaveThem(t *testing.T) {
 	for name, file := range sameAsSample {
-		parsed, err := parseTable([]byte(file))
+		parsed, err := parseTable([]byte(file), config.Users{})
 		if err != nil {
 			t.Errorf("%s: %v", name, err)
 		} else if got := peopleOf(parsed); !reflect.DeepEqual(got, samplePeople) || parsed.skipped > 0 {
@@ -91,7 +92,7 @@ func TestParseAcceptsUnusualContent(t *testing.T) {
 		"email,x\na@example.com,\"1,\"\"\n2\"":  {"a@example.com": {"email": "a@example.com", "x": "1,\"\n2"}},
 		"email,id\na@example.com,1\nb@b.test,1": {"a@example.com": {"email": "a@example.com", "id": "1"}, "b@b.test": {"email": "b@b.test", "id": "1"}},
 	} {
-		if parsed, err := parseTable([]byte(file)); err != nil {
+		if parsed, err := parseTable([]byte(file), config.Users{}); err != nil {
 			t.Errorf("%q: %v", file, err)
 		} else if got := peopleOf(parsed); !reflect.DeepEqual(got, want) {
 			t.Errorf("%q: got %v, want %v", file, got, want)
@@ -100,7 +101,7 @@ func TestParseAcceptsUnusualContent(t *testing.T) {
 }
 
 func TestParseReportsRowsThatNameNobody(t *testing.T) {
-	parsed, err := parseTable([]byte("0,sorted@example.com\nid,email\n1,ada@example.com\n2,\n\n3,Bob <bob@example.com>\n #4,gone@example.com\nTotal\n"))
+	parsed, err := parseTable([]byte("0,sorted@example.com\nid,email\n1,ada@example.com\n2,\n\n3,Bob <bob@example.com>\n #4,gone@example.com\nTotal\n"), config.Users{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -140,7 +141,7 @@ var refused = []struct {
 
 func TestParseRefusesAmbiguousFilesByLine(t *testing.T) {
 	for _, test := range refused {
-		_, err := parseTable([]byte(test.file))
+		_, err := parseTable([]byte(test.file), config.Users{})
 		fault, ok := errors.AsType[*lineError](err)
 		if !ok || fault.line != test.line || !strings.Contains(fault.text, test.says) || strings.Contains(fault.text, "SECRET") {
 			t.Errorf("%.60q: got %v; want line %d with %q and no values", test.file, err, test.line, test.says)
@@ -158,7 +159,7 @@ func FuzzParse(f *testing.F) {
 		f.Add([]byte(test.file[:min(len(test.file), 200)]))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		parsed, err := parseTable(data)
+		parsed, err := parseTable(data, config.Users{})
 		if err != nil {
 			if fault, ok := errors.AsType[*lineError](err); !ok || fault.line < 1 || fault.line > len(data)+1 {
 				t.Fatalf("refused without a line: %v", err)
@@ -172,7 +173,7 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 		clean := saveClean(t, parsed.attributes, got)
-		if again, err := parseTable([]byte(clean)); err != nil || !reflect.DeepEqual(peopleOf(again), got) {
+		if again, err := parseTable([]byte(clean), config.Users{}); err != nil || !reflect.DeepEqual(peopleOf(again), got) {
 			t.Fatalf("saved again as %q, it reads differently: %v", clean, err)
 		}
 	})

@@ -16,20 +16,40 @@ type table struct {
 
 	skipped      int
 	firstSkipped []*lineError
+	doubts       []*lineError
+	inactive     int // how many of the rows are
 }
 
 type row struct {
 	line   int
 	values []string // in the order of table.attributes; may stop short
+	// An inactive row is no account. It is kept to notice another row that contradicts it.
+	inactive bool
 
 	// Made on first use: most people have no agent, and a map each would
 	// multiply the memory that a large file takes.
 	account atomic.Pointer[Account]
 }
 
+func (r *row) id() string {
+	if len(r.values) <= idSlot {
+		return ""
+	}
+	return r.values[idSlot]
+}
+
+// isOtherAccount reports whether two rows with one address are its former and
+// its present holder.
+func (r *row) isOtherAccount(other *row) bool {
+	return r.id() != "" && other.id() != "" && r.id() != other.id()
+}
+
 func (t *table) account(email string) *Account {
 	found := t.rows[email]
 	if found == nil {
+		found = t.rows[normalized(email)]
+	}
+	if found == nil || found.inactive {
 		return nil
 	}
 	if account := found.account.Load(); account != nil {
@@ -65,7 +85,7 @@ func (t *table) inherit(previous *table) {
 // values. Half a save would otherwise turn user 123 into user 12.
 func (t *table) checkNotCutShort(previous *table) error {
 	last, earlier := t.rows[t.unended], previous.account(t.unended)
-	if last == nil || earlier == nil {
+	if last == nil || last.inactive || earlier == nil {
 		return nil
 	}
 	for name, value := range t.attributesOf(last) {

@@ -9,6 +9,8 @@ import (
 	"io/fs"
 	"os"
 	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 )
 
 const (
@@ -48,11 +50,11 @@ func readSnapshot(path string) snapshot {
 	return snapshot{err: err, digest: sha256.Sum256([]byte(err.Error()))}
 }
 
-func (s snapshot) parse() (*table, error) {
+func (s snapshot) parse(cfg config.Users) (*table, error) {
 	if s.err != nil {
 		return nil, s.err
 	}
-	return parseTable(s.data)
+	return parseTable(s.data, cfg)
 }
 
 func readFile(path string) ([]byte, error) {

@@ -74,7 +74,7 @@ func New(cfg *config.Config, log *slog.Logger) (*Mailer, error) {
 	m := &Mailer{cfg: cfg, domain: domain, from: from}
 	if cfg.Mail.SMTP == nil {
 		m.transport = &folder{path: cfg.Mail.Dir, log: log}
-	} else if m.transport, err = newServer(cfg.Mail.SMTP, domain); err != nil {
+	} else if m.transport, err = newServer(cfg.Mail.SMTP, domain, log); err != nil {
 		return nil, err
 	}
 	return m, nil

@@ -51,6 +51,7 @@ type server struct {
 	host, port         string
 	security           security
 	username, password string
+	tokenLogin         *tokenLogin // nil without oauth2
 	helo               string
 	timeout            time.Duration
 	log                *slog.Logger
@@ -58,15 +59,18 @@ type server struct {
 	slots chan struct{}
 }
 
-func newServer(cfg *config.SMTP, helo string) (*server, error) {
+func newServer(cfg *config.SMTP, helo string, log *slog.Logger) (*server, error) {
 	target, err := url.Parse(cfg.URL)
 	// The URL is not repeated: someone may have put a password in it.
 	if err != nil || target.Scheme != "smtp" && target.Scheme != "smtps" || target.Hostname() == "" || target.User != nil {
 		return nil, errors.New("mail: the server's URL must be smtp://host:port or smtps://host:port")
 	}
 	s := &server{
-		host: target.Hostname(), username: cfg.Username, password: cfg.Password, helo: helo, log: slog.Default(),
+		host: target.Hostname(), username: cfg.Username, password: cfg.Password, helo: helo, log: log,
 		timeout: sendTimeout, slots: make(chan struct{}, maxConnections),
+	}
+	if cfg.OAuth2 != nil {
+		s.tokenLogin = newTokenLogin(cfg.OAuth2)
 	}
 	var defaultPort string
 	switch {
@@ -129,7 +133,7 @@ func (s *server) converse(ctx context.Context, security security, msg *gomail.Ms
 	if err != nil {
 		return err
 	}
-	if err := s.logIn(client); err != nil {
+	if err := s.logIn(ctx, client); err != nil {
 		return fmt.Errorf("logging in: %w", err)
 	}
 	if err := transmit(client, msg); err != nil {
@@ -172,9 +176,16 @@ func (s *server) greet(conn net.Conn, security security) (*smtp.Client, error) {
 	return client, nil
 }
 
-func (s *server) logIn(client *smtp.Client) error {
-	if s.username == "" {
+func (s *server) logIn(ctx context.Context, client *smtp.Client) error {
+	_, offer := client.Extension("AUTH")
+	offered := strings.Fields(strings.ToUpper(offer))
+	switch {
+	case s.username == "":
 		return nil
+	case s.tokenLogin != nil && !slices.Contains(offered, "XOAUTH2"):
+		return errors.New("the server does not offer XOAUTH2; use password in place of oauth2")
+	case s.tokenLogin != nil:
+		return s.tokenLogin.logIn(ctx, client, s.username)
 	}
 	type mechanism struct {
 		name string
@@ -197,13 +208,12 @@ func (s *server) logIn(client *smtp.Client) error {
 	if s.security == noTLS {
 		preferred = slices.Concat(hashed, direct)
 	}
-	_, offered := client.Extension("AUTH")
 	for _, m := range preferred {
-		if slices.Contains(strings.Fields(strings.ToUpper(offered)), m.name) {
+		if slices.Contains(offered, m.name) {
 			return client.Auth(m.auth)
 		}
 	}
-	return errors.New("the server offers none of PLAIN, LOGIN, SCRAM and CRAM-MD5; remove username if it needs no login")
+	return errors.New("the server offers none of PLAIN, LOGIN, SCRAM and CRAM-MD5; use oauth2 if it wants XOAUTH2, or remove username if it needs no login")
 }
 
 func transmit(client *smtp.Client, msg *gomail.Msg) error {

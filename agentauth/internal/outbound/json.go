@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"iter"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -23,6 +26,8 @@ var (
 // member names and array indexes joined by dots, such as results.0.id.
 type Document struct {
 	root json.RawMessage
+	// chosen holds the element that each * stands for, by the path up to it.
+	chosen map[string]json.RawMessage
 }
 
 // ParseJSON checks data, which may begin with a byte-order mark.
@@ -38,10 +43,7 @@ func ParseJSON(data []byte) (Document, error) {
 // Text returns the string, number or boolean at path. A number keeps the
 // spelling that it has in the document, so that a large id stays exact.
 func (d Document) Text(path string) (string, error) {
-	value := d.root
-	for step := range strings.SplitSeq(path, ".") {
-		value = child(value, step)
-	}
+	value := d.at(strings.Split(path, "."))
 	if len(value) == 0 {
 		return "", ErrMissing
 	}
@@ -57,6 +59,48 @@ func (d Document) Text(path string) (string, error) {
 	default:
 		return string(value), nil
 	}
+}
+
+// Choices yields the document once for each way to choose elements, of arrays
+// or objects, for the steps of path that are *. In a document that it yields,
+// any path that begins the same way leads through the same elements.
+func (d Document) Choices(path string) iter.Seq[Document] {
+	return func(yield func(Document) bool) { d.choose(strings.Split(path, "."), 0, yield) }
+}
+
+func (d Document) choose(steps []string, from int, yield func(Document) bool) bool {
+	star := from + slices.Index(steps[from:], "*")
+	if star < from {
+		return yield(d)
+	}
+	for _, element := range children(d.at(steps[:star])) {
+		next := Document{root: d.root, chosen: map[string]json.RawMessage{strings.Join(steps[:star+1], "."): element}}
+		maps.Copy(next.chosen, d.chosen)
+		if !next.choose(steps, star+1, yield) {
+			return false
+		}
+	}
+	return true
+}
+
+// at returns the value that steps lead to, or nil.
+func (d Document) at(steps []string) json.RawMessage {
+	if len(steps) == 0 {
+		return d.root
+	}
+	if element, ok := d.chosen[strings.Join(steps, ".")]; ok {
+		return element
+	}
+	return child(d.at(steps[:len(steps)-1]), steps[len(steps)-1])
+}
+
+func children(value json.RawMessage) (elements []json.RawMessage) {
+	var members map[string]json.RawMessage
+	if json.Unmarshal(value, &members) == nil {
+		return slices.Collect(maps.Values(members))
+	}
+	_ = json.Unmarshal(value, &elements) // Anything else has none.
+	return elements
 }
 
 // child returns a member of an object or an element of an array, or nil.
