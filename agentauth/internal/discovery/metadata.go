@@ -100,7 +100,7 @@ func describeServer(cfg *config.Config, on offer) serverMetadata {
 		JWKS:                 cfg.PublicURL + protocol.JWKS,
 		GrantTypes: join(
 			listIf(codeFlow, protocol.GrantAuthorizationCode, protocol.GrantRefreshToken),
-			listIf(cfg.TakesAssertions(), protocol.GrantJWTBearer),
+			listIf(on.Identity() || on.IDJAG, protocol.GrantJWTBearer),
 			listIf(on.V06 && on.IdentityClaim, protocol.GrantClaim),
 		),
 		GrantProfiles: listIf(on.IDJAG, protocol.GrantProfileIDJAG),

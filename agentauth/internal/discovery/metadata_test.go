@@ -36,6 +36,8 @@ func site(on ...string) *config.Config {
 			cfg.Mail = &config.Mail{Dir: "mail"}
 		case "sign_in":
 			cfg.SignIn = &config.SignIn{URL: origin + "/me", EmailField: "email", LoginURL: "/login?next={return_to}"}
+		case "code":
+			cfg.AuthorizationCode = &config.AuthorizationCode{}
 		case "oauth_path":
 			cfg.OAuthPath = "/agent/oauth"
 		case "id-jag":
@@ -163,8 +165,34 @@ func TestMetadataAdvertisesOnlyWhatIsOn(t *testing.T) {
 	})
 }
 
+func TestMetadataForClients(t *testing.T) {
+	const keys = `"private_key_jwt"],"token_endpoint_auth_signing_alg_values_supported":["ES256",`
+	hosted := site("v0.1", "id-jag", "provider")
+	hosted.Clients, hosted.Providers[0].ClientIDs = nil, []string{"https://agent.example/client.json"}
+	for cfg, parts := range map[*config.Config]map[string]bool{
+		site("v0.1", "code", "mail", "oauth_path"): {
+			`"authorization_endpoint":"…/agent/oauth/authorize","token_endpoint":"…/agent/oauth/token"`:          true,
+			`"registration_endpoint":"…/agent/oauth/register"`:                                                   true,
+			`"grant_types_supported":["authorization_code","refresh_token"]`:                                     true,
+			`["none","client_secret_basic","client_secret_post",` + keys:                                         true,
+			`"response_types_supported":["code"]`:                                                                true,
+			`"code_challenge_methods_supported":["S256"]`:                                                        true,
+			`"client_id_metadata_document_supported":true,"authorization_response_iss_parameter_supported":true`: true,
+			"null": false,
+		},
+		hosted: {keys: true, protocol.GrantProfileIDJAG: true, "registration_endpoint": false, `"code"`: false},
+	} {
+		metadata := compact(t, documentsOf(t, cfg, "").AuthorizationServer())
+		for part, want := range parts {
+			if strings.Contains(metadata, part) != want {
+				t.Errorf("%s present: want %v in %s", part, want, metadata)
+			}
+		}
+	}
+}
+
 func TestMCPClientAcceptsTheMetadata(t *testing.T) {
-	for _, on := range [][]string{{"id-jag", "provider"}, switches} {
+	for _, on := range [][]string{{"id-jag", "provider"}, {"code", "mail"}, switches} {
 		server := httptest.NewUnstartedServer(nil)
 		defer server.Close()
 		cfg := site(on...)

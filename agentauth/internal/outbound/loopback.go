@@ -15,6 +15,12 @@ func IsLoopback(host string) bool {
 	return host == "localhost" || strings.HasSuffix(host, ".localhost")
 }
 
+// IsLoopbackURL reports whether a URL's host is this machine.
+func IsLoopbackURL(text string) bool {
+	u, err := url.Parse(text)
+	return err == nil && IsLoopback(u.Hostname())
+}
+
 // IsSecure reports whether u is https, or http on this machine.
 func IsSecure(u *url.URL) bool {
 	return u.Scheme == "https" && u.Hostname() != "" || u.Scheme == "http" && IsLoopback(u.Hostname())

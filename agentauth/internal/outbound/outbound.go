@@ -1,5 +1,5 @@
-// Package outbound is how the gateway calls providers and the application: where
-// it may connect, with which clients, and how it reads their JSON.
+// Package outbound is how the gateway calls providers, clients and the application:
+// where it may connect, with which clients, and how it reads their JSON.
 package outbound
 
 import (

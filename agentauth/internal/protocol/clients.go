@@ -43,7 +43,7 @@ func ParseFetchURL(text, publicURL string) (*url.URL, error) {
 		return nil, err
 	case !outbound.IsSecure(u):
 		return nil, errors.New("is not https")
-	case outbound.IsLoopback(u.Hostname()) && !IsLocalSite(publicURL):
+	case outbound.IsLoopback(u.Hostname()) && !outbound.IsLoopbackURL(publicURL):
 		return nil, errors.New("is on loopback, and this service is not")
 	}
 	return u, nil
@@ -62,12 +62,6 @@ func ParseDocumentURL(id, publicURL string) (*url.URL, error) {
 		return nil, errors.New("has a dot segment")
 	}
 	return u, nil
-}
-
-// IsLocalSite reports whether a public_url is on loopback.
-func IsLocalSite(publicURL string) bool {
-	u, err := url.Parse(publicURL)
-	return err == nil && outbound.IsLoopback(u.Hostname())
 }
 
 // parseClientURL accepts only URLs in which browsers and net/url see the same

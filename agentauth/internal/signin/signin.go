@@ -1,4 +1,5 @@
-// Package signin lets the application's own login say who a browser belongs to.
+// Package signin lets a login say who a browser belongs to: the application's
+// own, or an OpenID Connect provider's.
 package signin
 
 import (

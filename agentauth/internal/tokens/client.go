@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
 // clientMetadata is what counts of a client ID metadata document. It is empty
@@ -22,11 +23,13 @@ func (v *Verifier) checkClient(ctx context.Context, provider *config.Provider, k
 	switch {
 	case claimed == "":
 		return refuse(CodeInvalidClientID, "The token has no client_id; ask the provider for one that does.")
-	case claimed == authenticated:
+	case claimed == authenticated && (v.hasSecret(claimed) || slices.Contains(provider.ClientIDs, claimed)):
 		return nil
+	case claimed == authenticated:
+		return refuse(CodeInvalidClientID, "This client may not present this provider's tokens; ask the service's operator to list it in the provider's client_ids.")
 	case authenticated != "":
 		return refuse(CodeInvalidClientID, "The token's client_id is not the client that authenticated; ask the provider for one issued to this client.")
-	case v.cfg.Client(claimed) != nil:
+	case v.hasSecret(claimed):
 		return refuse(CodeInvalidClientID, "The token's client_id names a client that must authenticate; present the token at the token endpoint with that client's secret.")
 	case claimed == provider.Issuer, slices.Contains(provider.ClientIDs, claimed):
 		return nil
@@ -36,7 +39,7 @@ func (v *Verifier) checkClient(ctx context.Context, provider *config.Provider, k
 	load := func(ctx context.Context) (*clientMetadata, time.Duration, error) {
 		return v.loadClientMetadata(ctx, claimed)
 	}
-	metadata, _, err := v.keys.clientMetadataAt(claimed).get(ctx, v.now, load)
+	metadata, _, err := v.keys.clientMetadataAt(claimed).Get(ctx, v.now, load)
 	if err != nil {
 		return fmt.Errorf("getting client metadata of %s: %w", provider.Issuer, err)
 	}
@@ -44,6 +47,11 @@ func (v *Verifier) checkClient(ctx context.Context, provider *config.Provider, k
 		return refuse(CodeInvalidClientID, "The token's client_id does not lead to its own metadata document with the provider's jwks_uri; the provider must publish one there.")
 	}
 	return nil
+}
+
+func (v *Verifier) hasSecret(clientID string) bool {
+	client := v.cfg.Client(clientID)
+	return client != nil && client.Secret != ""
 }
 
 func (v *Verifier) loadClientMetadata(ctx context.Context, clientID string) (*clientMetadata, time.Duration, error) {
@@ -56,7 +64,7 @@ func (v *Verifier) loadClientMetadata(ctx context.Context, clientID string) (*cl
 	}
 	v.log.Warn("cannot fetch a client's metadata", "error", err)
 	if errors.Is(err, errNoDocument) {
-		return &clientMetadata{}, refetchInterval, nil
+		return &clientMetadata{}, outbound.RefetchInterval, nil
 	}
 	return nil, 0, err
 }

@@ -17,6 +17,8 @@ func TestClientID(t *testing.T) {
 		{"listed", "", accepted},
 		{"desk", "desk", accepted},
 		{"other", "other", accepted},
+		{"listed", "listed", accepted},
+		{"another provider's", "another provider's", refused},
 		{"", "", refused},
 		{"unlisted", "", refused},
 		{"desk", "", refused}, // although it is also in client_ids

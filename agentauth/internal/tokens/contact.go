@@ -32,11 +32,14 @@ func verifiedContacts(claims *object, provider *config.Provider) (email, phone s
 func vouchedEmail(claims *object, name string, trusted bool) string {
 	name = cmp.Or(name, config.DefaultEmailClaim)
 	email, verified := claims.anyText(name), claims.isTrue("email_verified")
-	denied := claims.has("email_verified") && !verified
-	if verified && name == config.DefaultEmailClaim || trusted && !denied {
+	if verified && name == config.DefaultEmailClaim || trusted && !deniesEmail(claims) {
 		return email
 	}
 	return ""
+}
+
+func deniesEmail(claims *object) bool {
+	return claims.has("email_verified") && !claims.isTrue("email_verified")
 }
 
 // verifiedPhone returns the number as + and digits. One without a country

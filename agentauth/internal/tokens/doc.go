@@ -1,12 +1,12 @@
-// Package tokens verifies the JWTs of agent providers and signs the gateway's
-// own. It is the only package that imports jwx.
+// Package tokens verifies the JWTs of providers and clients, and signs the
+// gateway's own. It is the only package that imports jwx.
 //
 // jwx supplies the signature algorithms and the JWK format. Its JWT layer is
 // not used, because it is lenient where a gateway must not be: it ignores typ
 // and crit, passes a missing exp, and accepts JSON serialization, HMAC and
 // small RSA keys. So a token is split and read here, once and strictly. Member
 // names match exactly, a repeated name is refused, and keys come from the
-// configured provider alone, never from a jwk, jku or x5u header.
+// provider or the client's metadata, never from a jwk, jku or x5u header.
 //
 // Verification keeps no record of tokens. Replays, earlier revocations and the
 // age of a sign-in are for the caller to check.
@@ -23,10 +23,26 @@ const (
 	MaxRevocationAge = 24 * time.Hour
 )
 
-// The typ headers, which keep one kind of token from passing as another.
+// kind is the form of one kind of token.
+type kind struct {
+	// types are its typ headers, which keep it from passing as another kind.
+	// The first is the proper one, and "" stands for none.
+	types    []string
+	required []string
+	// maxSubject limits sub, in bytes.
+	maxSubject int
+}
+
+var (
+	kindIDJAG           = kind{[]string{typeIDJAG}, []string{"jti", "iat", "sub", "exp"}, maxIDLength}
+	kindLogout          = kind{[]string{"logout+jwt"}, []string{"jti", "iat"}, maxIDLength}
+	kindSecurityEvent   = kind{[]string{"secevent+jwt"}, []string{"jti", "iat"}, maxIDLength}
+	kindIDToken         = kind{[]string{"jwt", "", "id_token+jwt"}, []string{"iat", "sub", "exp"}, maxIDLength}
+	kindClientAssertion = kind{[]string{"client-authentication+jwt", "jwt", ""}, []string{"jti", "sub", "exp"}, maxURLLength}
+)
+
+// The typ headers of the gateway's own tokens.
 const (
 	typeIDJAG         = "oauth-id-jag+jwt"
-	typeLogout        = "logout+jwt"
-	typeSecurityEvent = "secevent+jwt"
 	typeAgentIdentity = "agent-identity+jwt"
 )

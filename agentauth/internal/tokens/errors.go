@@ -3,6 +3,7 @@ package tokens
 import (
 	"errors"
 	"fmt"
+	"strings"
 )
 
 // The codes of an [Error], in the order in which their checks run.
@@ -34,4 +35,23 @@ func (e *Error) Error() string { return e.Code + ": " + e.Message }
 
 func refuse(code, format string, args ...any) error {
 	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
+}
+
+// causeOf cuts a refusal down to a clause, for tokens whose bearer has no
+// provider to ask for another.
+func causeOf(err error) string {
+	refusal, ok := errors.AsType[*Error](err)
+	if !ok {
+		return err.Error()
+	}
+	cause, _, _ := strings.Cut(refusal.Message, "; ")
+	return strings.NewReplacer("The token's", "its", "The token", "it").Replace(cause)
+}
+
+// withoutCure applies [causeOf] to a refusal, and leaves other errors alone.
+func withoutCure(err error) error {
+	if refusal, ok := errors.AsType[*Error](err); ok {
+		return &Error{Code: refusal.Code, Message: causeOf(err)}
+	}
+	return err
 }

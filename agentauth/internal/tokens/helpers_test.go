@@ -153,7 +153,7 @@ func newWorld(tb testing.TB) *world {
 	w.cfg = &config.Config{
 		PublicURL: site, Resources: []string{"/mcp"},
 		Providers: []config.Provider{{Issuer: w.issuer, ClientIDs: []string{"listed", "desk"}}},
-		Clients:   []config.Client{{ID: "desk"}, {ID: "other"}},
+		Clients:   []config.Client{{ID: "desk", Secret: "s"}, {ID: "other", Secret: "s"}},
 	}
 	w.provider = &w.cfg.Providers[0]
 	w.load()

@@ -60,7 +60,7 @@ func (v *Verifier) IDJAG(ctx context.Context, token, client string) (*Identity, 
 	if !ours {
 		return nil, refuse(CodeInvalidAudience, "The token's resource is not one of this service's; ask the provider for one whose resource is %s.", v.cfg.PublicURL)
 	}
-	if v.isPast(t.expiresAt) {
+	if isPast(t.expiresAt, v.now()) {
 		return nil, refuse(CodeExpired, "The token has expired; ask the provider for a fresh one.")
 	}
 	if err := v.checkClient(ctx, provider, keys, t.clientID, client); err != nil {
@@ -84,12 +84,11 @@ func (v *Verifier) resourcePaths(urls []string) (paths []string, ours bool) {
 }
 
 func parseIDJAG(text string, now time.Time) (*idjag, error) {
-	common, err := parseToken(text, typeIDJAG, now)
+	common, err := parseToken(text, kindIDJAG, now)
 	if err != nil {
 		return nil, err
 	}
 	claims := common.claims
-	claims.require("sub", "exp")
 	if claims.has("cnf") {
 		claims.fail("The token has a cnf claim, and proof of possession is not supported; ask the provider for one without it.")
 	}

@@ -23,12 +23,12 @@ const maxClientDocuments = 1024
 // fetches. It is safe for concurrent use.
 type KeyCache struct {
 	http    *http.Client
-	clients *otter.Cache[string, *remote[clientMetadata]]
+	clients *otter.Cache[string, *outbound.Remote[clientMetadata]]
 
 	mu sync.Mutex // guards keySets, which only a configuration can grow
 	// keySets is keyed by all that decides where keys come from, so one
 	// provider's keys never serve another.
-	keySets map[keySource]*remote[keySet]
+	keySets map[keySource]*outbound.Remote[keySet]
 }
 
 type keySource struct{ issuer, jwksURL string }
@@ -36,30 +36,30 @@ type keySource struct{ issuer, jwksURL string }
 // NewKeyCache returns an empty cache.
 func NewKeyCache() *KeyCache {
 	return &KeyCache{
-		http:    outbound.NewClient(fetchTimeout, 0),
-		clients: otter.Must(&otter.Options[string, *remote[clientMetadata]]{MaximumSize: maxClientDocuments}),
-		keySets: make(map[keySource]*remote[keySet]),
+		http:    outbound.NewClient(outbound.FetchTimeout, 0),
+		clients: otter.Must(&otter.Options[string, *outbound.Remote[clientMetadata]]{MaximumSize: maxClientDocuments}),
+		keySets: make(map[keySource]*outbound.Remote[keySet]),
 	}
 }
 
 // FetchedAt returns when a provider's keys were last fetched, if ever.
 func (c *KeyCache) FetchedAt(p *config.Provider) (time.Time, bool) {
-	return c.keySetOf(p).lastFetch()
+	return c.keySetOf(p).LastFetch()
 }
 
-func (c *KeyCache) keySetOf(p *config.Provider) *remote[keySet] {
+func (c *KeyCache) keySetOf(p *config.Provider) *outbound.Remote[keySet] {
 	source := keySource{p.Issuer, p.JWKSURL}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.keySets[source] == nil {
-		c.keySets[source] = new(remote[keySet])
+		c.keySets[source] = new(outbound.Remote[keySet])
 	}
 	return c.keySets[source]
 }
 
-func (c *KeyCache) clientMetadataAt(url string) *remote[clientMetadata] {
-	cached, _ := c.clients.ComputeIfAbsent(url, func() (*remote[clientMetadata], bool) {
-		return new(remote[clientMetadata]), false
+func (c *KeyCache) clientMetadataAt(url string) *outbound.Remote[clientMetadata] {
+	cached, _ := c.clients.ComputeIfAbsent(url, func() (*outbound.Remote[clientMetadata], bool) {
+		return new(outbound.Remote[clientMetadata]), false
 	})
 	return cached
 }
@@ -132,6 +132,10 @@ func (c *KeyCache) fetchKeySet(ctx context.Context, url string) (*keySet, time.D
 	if err != nil {
 		return nil, 0, err
 	}
-	set, err := parseKeySet(url, document)
-	return set, freshFor, err
+	set, err := parseKeySet(document)
+	if err != nil {
+		return nil, 0, fmt.Errorf("%w at %q: %w", errNoDocument, url, err)
+	}
+	set.url = url
+	return set, freshFor, nil
 }

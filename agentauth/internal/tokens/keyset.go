@@ -108,15 +108,15 @@ func (s *keySet) verifies(t *token) bool {
 
 // parseKeySet reads a JWKS. One key of an unknown kind does not spoil the
 // rest, and an empty set is valid: it is how a provider withdraws all its keys.
-func parseKeySet(url string, document *object) (*keySet, error) {
+func parseKeySet(document *object) (*keySet, error) {
 	var entries []json.RawMessage
 	if raw, found := document.value("keys"); !found || json.Unmarshal(raw, &entries) != nil {
-		return nil, fmt.Errorf("%q has no array of keys", url)
+		return nil, errors.New("it has no array of keys")
 	}
 	if len(entries) > maxKeys {
-		return nil, fmt.Errorf("%q has more than %d keys", url, maxKeys)
+		return nil, fmt.Errorf("it has more than %d keys", maxKeys)
 	}
-	set := &keySet{url: url}
+	set := new(keySet)
 	for i, entry := range entries {
 		if key, err := parsePublicKey(entry); err != nil {
 			set.skipped = append(set.skipped, fmt.Errorf("key %d %w", i+1, err))

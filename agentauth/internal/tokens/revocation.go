@@ -22,7 +22,7 @@ type Revocation struct {
 
 // Logout verifies a logout token.
 func (v *Verifier) Logout(ctx context.Context, token string) (*Revocation, error) {
-	revocation, err := v.revocation(ctx, token, typeLogout)
+	revocation, err := v.revocation(ctx, token, kindLogout)
 	if errors.Is(err, ErrUnknownEvents) {
 		return nil, refuse(CodeInvalidRequest, "The token's events hold no revocation; the provider must include %s.", protocol.EventRevoked)
 	}
@@ -32,11 +32,11 @@ func (v *Verifier) Logout(ctx context.Context, token string) (*Revocation, error
 // SecurityEvent verifies a Security Event Token. For one that is valid but
 // revokes nothing, it returns [ErrUnknownEvents].
 func (v *Verifier) SecurityEvent(ctx context.Context, token string) (*Revocation, error) {
-	return v.revocation(ctx, token, typeSecurityEvent)
+	return v.revocation(ctx, token, kindSecurityEvent)
 }
 
-func (v *Verifier) revocation(ctx context.Context, text, typ string) (*Revocation, error) {
-	t, err := parseToken(text, typ, v.now())
+func (v *Verifier) revocation(ctx context.Context, text string, k kind) (*Revocation, error) {
+	t, err := parseToken(text, k, v.now())
 	if err != nil {
 		return nil, err
 	}
@@ -50,7 +50,7 @@ func (v *Verifier) revocation(ctx context.Context, text, typ string) (*Revocatio
 		return nil, err
 	case v.now().Sub(t.issuedAt) > MaxRevocationAge:
 		return nil, refuse(CodeExpired, "The token's iat is more than %.0f hours old; send a fresh one.", MaxRevocationAge.Hours())
-	case !t.expiresAt.IsZero() && v.isPast(t.expiresAt):
+	case !t.expiresAt.IsZero() && isPast(t.expiresAt, v.now()):
 		return nil, refuse(CodeExpired, "The token has expired; send a fresh one, which needs no exp.")
 	case !revokes:
 		return nil, ErrUnknownEvents

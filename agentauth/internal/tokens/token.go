@@ -2,6 +2,7 @@ package tokens
 
 import (
 	"encoding/base64"
+	"slices"
 	"strings"
 	"time"
 )
@@ -74,26 +75,26 @@ func decodeParts(text string) (parts [3][]byte, ok bool) {
 }
 
 // parseToken makes the checks of form that all kinds of token share.
-func parseToken(text, typ string, now time.Time) (*token, error) {
+func parseToken(text string, k kind, now time.Time) (*token, error) {
 	parts, err := parseCompact(text)
 	if err != nil {
 		return nil, err
 	}
 	t := &token{compact: parts}
-	if err := t.readHeader(typ); err != nil {
+	if err := t.readHeader(k); err != nil {
 		return nil, err
 	}
-	if err := t.readClaims(now); err != nil {
+	if err := t.readClaims(k, now); err != nil {
 		return nil, err
 	}
 	return t, nil
 }
 
-func (t *token) readHeader(typ string) error {
+func (t *token) readHeader(k kind) error {
 	header := t.header
 	// typ is a media type: RFC 7515 lets it have any case, and this prefix.
-	if strings.TrimPrefix(strings.ToLower(header.text("typ", maxIDLength)), "application/") != typ {
-		header.fail("The token's typ header is not %s; send a token of that kind here.", typ)
+	if !slices.Contains(k.types, strings.TrimPrefix(strings.ToLower(header.text("typ", maxIDLength)), "application/")) {
+		header.fail("The token's typ header is not %s; send a token of that kind here.", k.types[0])
 	}
 	if header.has("crit") {
 		header.fail("The token has a crit header, and no extension is supported; ask the provider for one without it.")
@@ -103,11 +104,11 @@ func (t *token) readHeader(typ string) error {
 	return header.err
 }
 
-func (t *token) readClaims(now time.Time) error {
+func (t *token) readClaims(k kind, now time.Time) error {
 	claims := t.claims
-	claims.require("jti", "iat")
+	claims.require(k.required...)
 	t.issuer = claims.text("iss", maxURLLength)
-	t.subject = claims.text("sub", maxIDLength)
+	t.subject = claims.text("sub", k.maxSubject)
 	t.tenant = claims.text("tenant", maxIDLength)
 	t.id = claims.text("jti", maxIDLength)
 	t.audience = claims.textOrList("aud", maxURLLength)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
 // Verifier checks providers' tokens for one site. It is safe for concurrent use.
@@ -48,10 +49,10 @@ func (v *Verifier) checkSignature(ctx context.Context, provider *config.Provider
 	cached := v.keys.keySetOf(provider)
 	load := func(ctx context.Context) (*keySet, time.Duration, error) { return v.loadKeySet(ctx, provider) }
 
-	keys, justFetched, err := cached.get(ctx, v.now, load)
+	keys, justFetched, err := cached.Get(ctx, v.now, load)
 	verified := err == nil && keys.verifies(t)
 	if err == nil && !verified && !justFetched && !keys.names(t.keyID) {
-		keys, err = cached.refetch(ctx, v.now, load)
+		keys, err = cached.Refetch(ctx, v.now, load)
 		verified = err == nil && keys.verifies(t)
 	}
 	switch {
@@ -60,7 +61,7 @@ func (v *Verifier) checkSignature(ctx context.Context, provider *config.Provider
 	case verified:
 		return keys, nil
 	case t.keyID != "" && !keys.names(t.keyID):
-		return nil, refuse(CodeInvalidSignature, "The token's kid is not among the provider's usable keys; if the key is new, try again in %.0f seconds.", refetchInterval.Seconds())
+		return nil, refuse(CodeInvalidSignature, "The token's kid is not among the provider's usable keys; if the key is new, try again in %.0f seconds.", outbound.RefetchInterval.Seconds())
 	default:
 		return nil, refuse(CodeInvalidSignature, "The token's signature does not match the provider's keys; send a token as the provider issued it.")
 	}
@@ -72,6 +73,6 @@ func (v *Verifier) isOurs(url string) bool {
 }
 
 // isPast reports whether a moment is over on any clock within the skew of ours.
-func (v *Verifier) isPast(moment time.Time) bool {
-	return v.now().After(moment.Add(ClockSkew))
+func isPast(moment, now time.Time) bool {
+	return now.After(moment.Add(ClockSkew))
 }

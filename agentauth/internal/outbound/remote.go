@@ -1,7 +1,8 @@
-package tokens
+package outbound
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 )
@@ -10,24 +11,28 @@ const (
 	// maxHeld is how long after its fetch a document may stand in for one
 	// that cannot be had.
 	maxHeld = 24 * time.Hour
-	// refetchInterval spaces the fetches that tokens can force, and the
+	// RefetchInterval spaces the fetches that tokens can force, and the
 	// retries while a held document stands in.
-	refetchInterval = 30 * time.Second
+	RefetchInterval = 30 * time.Second
 	// retryInterval spaces the retries while nothing is held.
 	retryInterval = time.Second
-	// fetchTimeout bounds one fetch, however many requests it takes.
-	fetchTimeout = 5 * time.Second
+	// FetchTimeout bounds one fetch, however many requests it takes.
+	FetchTimeout = 5 * time.Second
 	// patience is how long into a fetch callers wait before they settle for
 	// the held document.
 	patience = 2 * time.Second
 )
 
-// loader fetches a document, and says how long it stays fresh.
-type loader[T any] func(context.Context) (*T, time.Duration, error)
+// ErrGone, among the causes of a failed fetch, says that the document was
+// withdrawn, so that no held copy may stand in for it.
+var ErrGone = errors.New("the document is gone")
 
-// remote is the cached copy of one document of a provider. It fetches only on
+// Loader fetches a document, and says how long it stays fresh.
+type Loader[T any] func(context.Context) (*T, time.Duration, error)
+
+// Remote is the cached copy of another server's document. It fetches only on
 // demand, one fetch at a time. The zero value holds nothing yet.
-type remote[T any] struct {
+type Remote[T any] struct {
 	mu        sync.Mutex // guards all below, and is never held during a fetch
 	value     *T
 	fetchedAt time.Time
@@ -46,8 +51,8 @@ type flight[T any] struct {
 	err     error
 }
 
-// get returns the document, and whether it was fetched during this call.
-func (r *remote[T]) get(ctx context.Context, now func() time.Time, load loader[T]) (value *T, justFetched bool, err error) {
+// Get returns the document, and whether it was fetched during this call.
+func (r *Remote[T]) Get(ctx context.Context, now func() time.Time, load Loader[T]) (value *T, justFetched bool, err error) {
 	held, pending, err := r.plan(now, load)
 	if pending == nil {
 		return held, false, err
@@ -58,42 +63,57 @@ func (r *remote[T]) get(ctx context.Context, now func() time.Time, load loader[T
 		defer cancel()
 	}
 	value, err = pending.wait(ctx)
-	if err != nil && held != nil {
+	if err != nil && held != nil && !errors.Is(err, ErrGone) {
 		return held, false, nil
 	}
 	return value, err == nil, err
 }
 
+// IsCold reports whether Get would start a fetch with no copy at hand.
+func (r *Remote[T]) IsCold(at time.Time) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return !r.holds(at) && r.flight == nil && !r.justFailed(at)
+}
+
+func (r *Remote[T]) holds(at time.Time) bool {
+	return r.value != nil && within(at, r.fetchedAt, maxHeld)
+}
+
+func (r *Remote[T]) justFailed(at time.Time) bool {
+	return r.err != nil && within(at, r.failedAt, retryInterval)
+}
+
 // plan returns the document that may be used, if any, and the fetch that is
 // worth waiting for, if any.
-func (r *remote[T]) plan(now func() time.Time, load loader[T]) (*T, *flight[T], error) {
+func (r *Remote[T]) plan(now func() time.Time, load Loader[T]) (*T, *flight[T], error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	at := now()
-	held := r.value != nil && within(at, r.fetchedAt, maxHeld)
+	held := r.holds(at)
 	switch {
 	case held && within(at, r.fetchedAt, r.freshFor):
 		return r.value, nil, nil
 	case held && r.err == nil:
-		// Worth a wait: the provider may have withdrawn what is held.
+		// Worth a wait: its owner may have withdrawn what is held.
 		return r.value, r.fetch(now, load), nil
 	case held:
-		if !within(at, r.failedAt, refetchInterval) {
+		if !within(at, r.failedAt, min(r.freshFor, RefetchInterval)) {
 			r.fetch(now, load)
 		}
 		return r.value, nil, nil
-	case r.err != nil && within(at, r.failedAt, retryInterval):
+	case r.justFailed(at):
 		return nil, nil, r.err
 	default:
 		return nil, r.fetch(now, load), nil
 	}
 }
 
-// refetch is for a caller who found the result of get lacking. When it is too
+// Refetch is for a caller who found the result of Get lacking. When it is too
 // soon to ask again, it returns the outcome of the last fetch.
-func (r *remote[T]) refetch(ctx context.Context, now func() time.Time, load loader[T]) (*T, error) {
+func (r *Remote[T]) Refetch(ctx context.Context, now func() time.Time, load Loader[T]) (*T, error) {
 	r.mu.Lock()
-	if at := now(); r.flight == nil && !within(at, r.forcedAt, refetchInterval) {
+	if at := now(); r.flight == nil && !within(at, r.forcedAt, RefetchInterval) {
 		r.forcedAt = at
 		r.fetch(now, load)
 	}
@@ -107,7 +127,7 @@ func (r *remote[T]) refetch(ctx context.Context, now func() time.Time, load load
 
 // fetch returns the fetch in flight, starting one if need be. It belongs to
 // no caller, so none can cancel it for the others. r.mu must be held.
-func (r *remote[T]) fetch(now func() time.Time, load loader[T]) *flight[T] {
+func (r *Remote[T]) fetch(now func() time.Time, load Loader[T]) *flight[T] {
 	if r.flight == nil {
 		r.flight = &flight[T]{started: time.Now(), done: make(chan struct{})}
 		go r.run(r.flight, now, load)
@@ -115,14 +135,17 @@ func (r *remote[T]) fetch(now func() time.Time, load loader[T]) *flight[T] {
 	return r.flight
 }
 
-func (r *remote[T]) run(f *flight[T], now func() time.Time, load loader[T]) {
-	ctx, cancel := context.WithTimeout(context.Background(), fetchTimeout)
+func (r *Remote[T]) run(f *flight[T], now func() time.Time, load Loader[T]) {
+	ctx, cancel := context.WithTimeout(context.Background(), FetchTimeout)
 	defer cancel()
 	value, freshFor, err := load(ctx)
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.flight, r.err = nil, err
+	if errors.Is(err, ErrGone) {
+		r.value = nil
+	}
 	if err != nil {
 		r.failedAt = now()
 	} else {
@@ -132,7 +155,8 @@ func (r *remote[T]) run(f *flight[T], now func() time.Time, load loader[T]) {
 	close(f.done)
 }
 
-func (r *remote[T]) lastFetch() (time.Time, bool) {
+// LastFetch returns when the held document was fetched, if there is one.
+func (r *Remote[T]) LastFetch() (time.Time, bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.fetchedAt, r.value != nil
