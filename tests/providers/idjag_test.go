@@ -54,6 +54,8 @@ func idjagCases(g *harness.Gateway) []idjagCase {
 		row("typ JWT", "invalid_request", header("typ", "JWT")),
 		row("crit", "invalid_request", header("crit", []string{"exp"})),
 		row("cnf", "invalid_request", claim("cnf", provider.Object{"jkt": "thumbprint"})),
+		row("authorization_details", "invalid_request", claim("authorization_details", []provider.Object{{"type": "notes", "actions": []string{"read"}}})),
+		row("tenant a number", "invalid_request", claim("tenant", 7)),
 		row("no sub", "invalid_request", without("sub")),
 		row("empty sub", "invalid_request", claim("sub", "")),
 		row("sub a number", "invalid_request", claim("sub", 7)),
@@ -81,6 +83,7 @@ func idjagCases(g *harness.Gateway) []idjagCase {
 		row("aud an array of one", "", claim("aud", []string{g.URL})),
 		row("aud with two slashes", "invalid_audience", claim("aud", g.URL+"//")),
 		row("aud foreign", "invalid_audience", claim("aud", "https://other.example")),
+		row("aud ours and foreign", "invalid_audience", claim("aud", []string{g.URL, "https://other.example"})),
 		row("aud an empty array", "invalid_audience", claim("aud", []string{})),
 		row("no aud", "invalid_audience", without("aud")),
 		row("resource ours", "", claim("resource", g.URL+"/mcp")),
@@ -90,6 +93,8 @@ func idjagCases(g *harness.Gateway) []idjagCase {
 		row("exp past", "expired", at("iat", -5*time.Minute), at("exp", -2*time.Minute)),
 
 		row("email unverified", "missing_verified_email", claim("email_verified", false)),
+		row("email_verified the string true", "", claim("email_verified", "true")),
+		row("email_verified the string false", "missing_verified_email", claim("email_verified", "false")),
 		row("no email_verified", "missing_verified_email", without("email_verified")),
 		row("no email", "missing_verified_email", without("email")),
 		row("phone unverified", "missing_verified_email", without("email"), claim("phone_number", "+15555550100")),
@@ -133,7 +138,6 @@ func TestIDJAGMustBeACompactSignedToken(t *testing.T) {
 	agent.AuthIDJAG(parts[0]+"."+otherPayload+"."+parts[2]).WantError(400, "invalid_signature")
 	agent.AuthIDJAG(g.IDJAG(user, provider.SignedBy(provider.NewKey("none")), provider.Header("kid", nil))).WantError(400, "")
 	agent.AuthIDJAG(g.IDJAG(user, provider.Claim("exp", 0))).WantError(400, "")
-	agent.AuthIDJAG(g.IDJAG(user, provider.Claim("email_verified", "false"))).WantError(400, "")
 	agent.AuthIDJAG(valid).OK()
 }
 

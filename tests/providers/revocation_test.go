@@ -10,12 +10,12 @@ import (
 )
 
 // revocationKinds are the two ways in which a provider revokes.
-var revocationKinds = map[string]func(harness.Agent, *harness.Gateway, provider.User){
-	"logout token": func(agent harness.Agent, g *harness.Gateway, user provider.User) {
-		agent.Logout(g.Provider.Logout(g.URL, user)).OK()
+var revocationKinds = map[string]func(harness.Agent, *harness.Gateway, provider.User, ...provider.Change){
+	"logout token": func(agent harness.Agent, g *harness.Gateway, user provider.User, changes ...provider.Change) {
+		agent.Logout(g.Provider.Logout(g.URL, user, changes...)).OK()
 	},
-	"security event": func(agent harness.Agent, g *harness.Gateway, user provider.User) {
-		agent.Notify(g.Provider.Event(g.URL, user)).WantStatus(202)
+	"security event": func(agent harness.Agent, g *harness.Gateway, user provider.User, changes ...provider.Change) {
+		agent.Notify(g.Provider.Event(g.URL, user, changes...)).WantStatus(202)
 	},
 }
 

@@ -14,16 +14,16 @@ const (
 	maxPhoneDigits = 15
 )
 
-// verifiedContacts returns the normalized address and phone number that a
-// provider vouches for. Either may be "".
-func verifiedContacts(claims *object, provider *config.Provider) (email, phone string) {
+// verifiedContacts returns the address and phone number that a provider
+// vouches for, as [Identity] has them.
+func verifiedContacts(claims *object, provider *config.Provider) (email, spelling, phone string) {
 	claimed := vouchedEmail(claims, provider.EmailClaim, provider.TrustEmail)
 	email, err := address.Normalize(claimed)
 	if claimed != "" && err != nil {
 		// The number alone could find someone whom the address rules out.
-		return "", ""
+		return "", "", ""
 	}
-	return email, verifiedPhone(claims)
+	return email, address.Spelling(claimed), verifiedPhone(claims)
 }
 
 // vouchedEmail returns the address in the named claim as it was sent, or "" if

@@ -22,6 +22,8 @@ type Identity struct {
 	// Email and Phone are normalized, and empty unless verified. A subject
 	// that is linked needs neither.
 	Email, Phone string
+	// Spelling is Email as the provider wrote it, if that differs.
+	Spelling string
 	// Scopes is nil without a scope claim, and empty for an empty one.
 	Scopes []string
 	// Resources is the paths of the resources that the token is for, with ""
@@ -116,7 +118,7 @@ func parseIDJAG(text string, now time.Time) (*idjag, error) {
 
 // identity checks what an authentic token says about its user.
 func (t *idjag) identity(provider *config.Provider, resources []string) (*Identity, error) {
-	email, phone := verifiedContacts(t.claims, provider)
+	email, spelling, phone := verifiedContacts(t.claims, provider)
 	if t.claims.err != nil {
 		return nil, t.claims.err
 	}
@@ -128,7 +130,7 @@ func (t *idjag) identity(provider *config.Provider, resources []string) (*Identi
 	return &Identity{
 		Provider: provider, Subject: t.subject, Tenant: t.tenant, TokenID: t.id,
 		IssuedAt: t.issuedAt, ExpiresAt: t.expiresAt, AuthTime: t.authTime,
-		Email: email, Phone: phone, Scopes: t.scopes, Resources: resources,
+		Email: email, Spelling: spelling, Phone: phone, Scopes: t.scopes, Resources: resources,
 		Platform: t.platform, ContextID: t.contextID,
 	}, nil
 }

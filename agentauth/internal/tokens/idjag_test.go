@@ -21,7 +21,7 @@ func TestIdentity(t *testing.T) {
 	want := &tokens.Identity{
 		Provider: w.provider, Subject: "user-1", Tenant: "acme", TokenID: "token-1",
 		IssuedAt: epoch.Add(time.Second / 2), ExpiresAt: epoch.Add(5 * time.Minute), AuthTime: epoch.Add(-time.Minute),
-		Email: "ada@example.com", Phone: "+14155550100", Scopes: []string{"api.read", "api.write"},
+		Email: "ada@example.com", Spelling: "Ada@Example.COM", Phone: "+14155550100", Scopes: []string{"api.read", "api.write"},
 		Resources: []string{"/mcp", ""}, Platform: "terminal", ContextID: "chat-7",
 	}
 	if !reflect.DeepEqual(got, want) {

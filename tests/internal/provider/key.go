@@ -31,13 +31,13 @@ type Key struct {
 	sign      func(input []byte) []byte
 }
 
-// NewKey makes a key for an RS, PS or ES algorithm or EdDSA, or for HS256 or
-// none, which no gateway may accept.
+// NewKey makes a key for an RS, PS or ES algorithm, EdDSA or Ed25519, or for
+// HS256 or none, which no gateway may accept.
 func NewKey(algorithm string) *Key {
 	switch algorithm {
 	case "ES256", "ES384", "ES512":
 		return newECKey(algorithm)
-	case "EdDSA":
+	case "EdDSA", "Ed25519":
 		secret := ed25519.NewKeyFromSeed(randomSeed())
 		jwk := Object{"kty": "OKP", "crv": "Ed25519", "x": encode(secret[ed25519.SeedSize:])}
 		return newKey(algorithm, jwk, func(input []byte) []byte { return ed25519.Sign(secret, input) })
