@@ -42,6 +42,8 @@ const (
 type (
 	// Rule is an access rule and the requests that it is for.
 	Rule = edge.Rule
+	// RPC names the requests that hold calls of one kind.
+	RPC = edge.RPC
 	// Identity is who an agent's request is from.
 	Identity = edge.Identity
 	// Next is the handler behind the gateway.
@@ -69,6 +71,7 @@ type Options struct {
 	// Config has its defaults set, and is validated and expanded.
 	Config  *config.Config
 	Rules   []Rule
+	RPC     []RPC
 	Host    Host
 	Metrics prometheus.Registerer
 	Log     *slog.Logger
@@ -99,7 +102,7 @@ type Gateway struct {
 func New(o Options) (_ *Gateway, err error) {
 	cfg := o.Config
 	g := &Gateway{cfg: cfg, host: o.Host, log: o.Log, now: o.Now, started: make(chan struct{}), stopChores: func() {}}
-	if g.policy, err = edge.Compile(cfg, o.Rules, o.Host.Secret); err != nil {
+	if g.policy, err = edge.Compile(cfg, o.Rules, o.RPC, o.Host.Secret); err != nil {
 		return nil, err
 	}
 	appendix, err := readAppendix(cfg.AuthMD)

@@ -9,6 +9,8 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 )
 
 func init() {
@@ -69,12 +71,17 @@ func checkCopy(settings *Settings) error {
 
 // parseBlock applies the lines of a block. Their options' names begin with prefix.
 func (p *parser) parseBlock(prefix string, block []line, grammar []subdirective) error {
+	conditional := map[string]int{} // how many such lines each option has had
 	for _, l := range block {
 		sub, err := pick(grammar, l)
 		if err != nil {
 			return errorAt(l.name, err)
 		}
-		option := prefix + sub.option(l)
+		name := prefix + sub.option(l)
+		option := config.RepeatedOption(name, conditional[name])
+		if sub.conditional && len(l.block) > 0 {
+			conditional[name]++
+		}
 		if err := p.parseLine(option, sub, l); err != nil {
 			return errorAt(l.name, fmt.Errorf("%s: %w", l.name.Text, err))
 		}
@@ -94,7 +101,11 @@ func (p *parser) parseLine(option string, sub subdirective, l line) error {
 		return err
 	}
 	if earlier, repeated := p.places[option]; repeated && sub.repeats != freely {
-		return fmt.Errorf("it was already given at %s; remove one", position(earlier))
+		cure := "remove one"
+		if sub.conditional {
+			cure += ", or give the first an if_user or an if_scope"
+		}
+		return fmt.Errorf("it was already given at %s; %s", position(earlier), cure)
 	}
 	p.places[option] = l.name
 	if sub.repeats == freely {

@@ -1,6 +1,8 @@
 package caddymodule
 
 import (
+	"cmp"
+
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 )
 
@@ -22,19 +24,49 @@ func accessGrammar(c *config.Config) []subdirective {
 		grantOption(&c.Grant),
 		flagOption("passthrough", &c.Passthrough),
 		listOption("allow_in_path <encoded_slash|semicolon...>", &c.AllowInPath),
+		listOption("deny_param <name...>", &c.DenyParams),
+		flagOption("token_from basic", &c.TokenFrom.Basic).repeated(oncePerName),
+		listOption("token_from header <name>", &c.TokenFrom.Headers),
 	}
 }
 
 func upstreamGrammar(c *config.Config) []subdirective {
+	header := func(usage string, target *[]config.Header) subdirective {
+		return headerOption(usage, target).withConditions(func() **config.Conditions { return &(*target)[len(*target)-1].Conditions })
+	}
+	var last *config.BasicAuth
 	basicAuth := setter("basic_auth <user> <password>", func(args []string) {
-		c.BasicAuth = &config.BasicAuth{User: args[0], Password: args[1]}
-	}).readAtLoad()
+		next := &c.BasicAuth
+		if last != nil {
+			next = &last.Else
+		}
+		last = &config.BasicAuth{User: args[0], Password: args[len(args)-1]}
+		*next = last
+	}).readAtLoad().withConditions(func() **config.Conditions { return &last.Conditions })
 	basicAuth.allowsEmpty = true // many APIs take a key as the user, and no password
 	return []subdirective{
-		headerOption("header <name> <value>", &c.Headers),
-		headerOption("credential <name> <value>", &c.Credentials),
+		header("header <name> <value>", &c.Headers),
+		header("credential <name> <value>", &c.Credentials),
 		basicAuth,
+		listOption("agent_headers <name...>", &c.AgentHeaders).repeated(once),
 		flagOption("sign_identity", &c.SignIdentity),
 		listOption("keep_cookies <name...>", &c.KeepCookies),
 	}
+}
+
+// withConditions lets a line have if_user and if_scope. ofLast finds the
+// conditions of the line that was last applied.
+func (s subdirective) withConditions(ofLast func() **config.Conditions) subdirective {
+	conditions := func() *config.Conditions {
+		target := ofLast()
+		*target = cmp.Or(*target, new(config.Conditions))
+		return *target
+	}
+	s.conditional = true
+	return s.withBlock(func() []subdirective {
+		return []subdirective{
+			setter("if_user", func([]string) { conditions().IfUser = true }),
+			setter("if_scope <scope...>", func(args []string) { conditions().IfScope = args }),
+		}
+	})
 }

@@ -21,7 +21,14 @@ func (p *parser) ruleGrammar() []subdirective {
 		rule(config.Public, "<matcher>"),
 		rule(config.Deny, "<matcher>"),
 		rule(config.Require, "<matcher> <scope...>"),
+		{usage: "rpc <jsonrpc|xmlrpc|graphql> <matcher>", repeats: freely, apply: p.addRPC},
 	}
+}
+
+func (p *parser) addRPC(args []string) error {
+	sets, err := p.resolveMatcher(args[1])
+	p.settings.RPC = append(p.settings.RPC, RPC{Kind: config.RPCKind(args[0]), MatcherSetsRaw: sets})
+	return err
 }
 
 func (p *parser) addRule(rule config.Rule, matcher string) error {

@@ -54,6 +54,7 @@ type subdirective struct {
 
 	repeats     repetition
 	allowsEmpty bool // an argument may be ""
+	conditional bool // a line with a block may be followed by another of its name
 	failsAtLoad bool // it may name a file or a secret, so Lines keeps its place
 
 	// apply is given the arguments that follow the keywords.
@@ -193,7 +194,7 @@ func durationOption(usage string, target *config.Duration) subdirective {
 
 func headerOption(usage string, target *[]config.Header) subdirective {
 	return setter(usage, func(args []string) {
-		*target = append(*target, config.Header{Name: args[0], Value: args[1]})
+		*target = append(*target, config.Header{Name: args[0], Value: args[len(args)-1]})
 	}).repeated(oncePerName).readAtLoad()
 }
 

@@ -23,6 +23,7 @@ func init() { caddy.RegisterModule(new(Handler)) }
 type Handler struct {
 	Settings
 
+	host    *host
 	gateway *agentauth.Gateway
 }
 
@@ -47,17 +48,21 @@ func (h *Handler) provision(ctx caddy.Context) error {
 	if err != nil {
 		return err
 	}
-	server, err := newHost(ctx, h.PublicURL)
+	calls, err := h.loadRPC(ctx)
 	if err != nil {
 		return err
 	}
+	if h.host, err = newHost(ctx, h.PublicURL); err != nil {
+		return err
+	}
 	h.gateway, err = agentauth.New(agentauth.Options{
-		Config: &h.Config, Rules: rules, Host: server, Metrics: ctx.GetMetricsRegistry(),
+		Config: &h.Config, Rules: rules, RPC: calls, Host: h.host, Metrics: ctx.GetMetricsRegistry(),
 		Log: ctx.Slogger().With("site", h.PublicURL), Now: time.Now,
 	})
 	if err != nil {
 		return err
 	}
+	h.warnOfSetUp(ctx)
 	owner, err := ctx.App(appName)
 	if err != nil {
 		return err
@@ -69,17 +74,38 @@ func (h *Handler) loadRules(ctx caddy.Context) ([]agentauth.Rule, error) {
 	rules := make([]agentauth.Rule, len(h.Rules))
 	for i := range h.Rules {
 		rule := &h.Rules[i]
-		var matchers caddyhttp.MatcherSets // none match everything
-		loaded, err := ctx.LoadModule(rule, "MatcherSetsRaw")
-		if err == nil {
-			err = matchers.FromInterface(loaded)
-		}
+		matchers, err := loadMatchers(ctx, rule, config.RuleOption(i))
 		if err != nil {
-			return nil, &config.Error{Option: config.RuleOption(i), Err: fmt.Errorf("loading its matcher: %w", err)}
+			return nil, err
 		}
+		h.warnOfCalls(ctx, i, matchers)
 		rules[i] = agentauth.Rule{Rule: rule.Rule, Match: matchers.AnyMatchWithError}
 	}
 	return rules, nil
+}
+
+func (h *Handler) loadRPC(ctx caddy.Context) ([]agentauth.RPC, error) {
+	routes := make([]agentauth.RPC, len(h.RPC))
+	for i := range h.RPC {
+		matchers, err := loadMatchers(ctx, &h.RPC[i], "rpc")
+		if err != nil {
+			return nil, err
+		}
+		routes[i] = agentauth.RPC{Kind: h.RPC[i].Kind, Match: matchers.AnyMatchWithError}
+	}
+	return routes, nil
+}
+
+// loadMatchers returns no sets, which match everything, if owner has none.
+func loadMatchers[T Rule | RPC](ctx caddy.Context, owner *T, option string) (matchers caddyhttp.MatcherSets, err error) {
+	loaded, err := ctx.LoadModule(owner, "MatcherSetsRaw")
+	if err == nil {
+		err = matchers.FromInterface(loaded)
+	}
+	if err != nil {
+		return nil, &config.Error{Option: option, Err: fmt.Errorf("loading its matcher: %w", err)}
+	}
+	return matchers, nil
 }
 
 // ServeHTTP implements [caddyhttp.MiddlewareHandler].

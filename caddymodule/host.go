@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
@@ -14,8 +14,6 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth"
 )
-
-const userPlaceholders = "http.auth.user."
 
 // host is Caddy, as the gateway sees it.
 type host struct {
@@ -46,14 +44,12 @@ func (*host) Placeholder(r *http.Request, name string) string {
 	return value
 }
 
-// Identified serves {http.auth.user.*}, from which access logs also take user_id.
+// Expose serves {http.auth.user.*}, from which access logs also take user_id.
+func (*host) Expose(r *http.Request, placeholders func(name string) (any, bool)) {
+	replacerOf(r).Map(placeholders)
+}
+
 func (*host) Identified(r *http.Request, identity *agentauth.Identity) {
-	replacerOf(r).Map(func(key string) (any, bool) {
-		if fact, ok := strings.CutPrefix(key, userPlaceholders); ok {
-			return identity.Fact(fact), true
-		}
-		return nil, false
-	})
 	ctx := r.Context()
 	if server, ok := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server); !ok || server.Logs == nil {
 		return
@@ -66,17 +62,25 @@ func (*host) Identified(r *http.Request, identity *agentauth.Identity) {
 	}
 }
 
+// ofReadings begins the placeholders in which the readings of a request differ.
+var ofReadings = []string{"http.request.method", "http.request.uri", "http.request.header.", "http.request.cookie."}
+
+var bareServer = new(caddyhttp.Server)
+
 func (*host) Reread(r *http.Request) *http.Request {
 	// Only PrepareRequest makes a replacer for a request. The rest of what it
 	// makes is dropped, and so are its placeholders about anything else.
-	ofCopy, ofOriginal := caddy.NewEmptyReplacer(), replacerOf(r)
-	caddyhttp.PrepareRequest(r, ofCopy, nil, new(caddyhttp.Server))
+	var ofCopy *caddy.Replacer
 	mixed := caddy.NewEmptyReplacer()
 	mixed.Map(func(key string) (any, bool) {
-		if key == "http.request.method" || strings.HasPrefix(key, "http.request.uri") {
-			return ofCopy.Get(key)
+		if !slices.ContainsFunc(ofReadings, func(prefix string) bool { return strings.HasPrefix(key, prefix) }) {
+			return replacerOf(r).Get(key)
 		}
-		return ofOriginal.Get(key)
+		if ofCopy == nil {
+			ofCopy = caddy.NewEmptyReplacer()
+			caddyhttp.PrepareRequest(r, ofCopy, nil, bareServer)
+		}
+		return ofCopy.Get(key)
 	})
 	return r.WithContext(context.WithValue(r.Context(), caddy.ReplacerCtxKey, mixed))
 }
@@ -85,16 +89,3 @@ func (*host) StatusOf(err error) int {
 	handlerErr, _ := errors.AsType[caddyhttp.HandlerError](err)
 	return handlerErr.StatusCode
 }
-
-func (*host) Rehearse(ctx context.Context, method string, u *url.URL) (*http.Request, error) {
-	r, err := http.NewRequestWithContext(ctx, method, u.String(), nil)
-	if err != nil {
-		return nil, err
-	}
-	r.URL = &url.URL{Path: u.Path, RawPath: u.RawPath, RawQuery: u.RawQuery}
-	r.RequestURI, r.RemoteAddr = r.URL.RequestURI(), rehearsalClient
-	return caddyhttp.PrepareRequest(r, caddy.NewReplacer(), nil, new(caddyhttp.Server)), nil
-}
-
-// rehearsalClient is reserved for documentation, so no remote_ip matcher trusts it.
-const rehearsalClient = "192.0.2.1:1"

@@ -20,6 +20,10 @@ type Settings struct {
 	// and api.write for all else. With one, they are refused.
 	Rules []Rule `json:"rules,omitempty"`
 
+	// The requests that hold calls. Each must pass the rules once for each of
+	// its calls, which the agent_call matcher sees. The first that matches decides.
+	RPC []RPC `json:"rpc,omitempty"`
+
 	// Where registrations, users and keys are kept. Default: a bbolt file in
 	// Caddy's data directory.
 	Store Store `json:"store,omitzero"`
@@ -36,6 +40,15 @@ type Rule struct {
 
 	// The requests, as in a route: any one set must match. No sets match
 	// every request.
+	MatcherSetsRaw caddyhttp.RawMatcherSets `json:"match,omitempty" caddy:"namespace=http.matchers"`
+}
+
+// RPC names the requests that hold calls of one kind.
+type RPC struct {
+	// jsonrpc, xmlrpc or graphql.
+	Kind config.RPCKind `json:"kind"`
+
+	// The requests, as in a rule.
 	MatcherSetsRaw caddyhttp.RawMatcherSets `json:"match,omitempty" caddy:"namespace=http.matchers"`
 }
 
@@ -60,6 +73,11 @@ func (s *Settings) check() error {
 	rules := make([]config.Rule, len(s.Rules))
 	for i, rule := range s.Rules {
 		rules[i] = rule.Rule
+	}
+	for _, route := range s.RPC {
+		if err := route.Kind.Validate(); err != nil {
+			return &config.Error{Option: "rpc " + string(route.Kind), Err: err}
+		}
 	}
 	return cmp.Or(s.Validate(rules), s.Store.check())
 }

@@ -81,6 +81,13 @@ type Config struct {
 	// Ambiguous characters that the upstream is known to read safely.
 	AllowInPath []PathException `json:"allow_in_path,omitempty"`
 
+	// Parameters that no query or form may hold, in any spelling that a
+	// framework takes for them.
+	DenyParams []string `json:"deny_params,omitempty"`
+
+	// Where agents may put their token, besides Authorization: Bearer.
+	TokenFrom TokenFrom `json:"token_from,omitzero"`
+
 	// How to send mail.
 	Mail *Mail `json:"mail,omitempty"`
 
@@ -107,6 +114,10 @@ type Config struct {
 
 	// Basic credentials to send upstream for agents.
 	BasicAuth *BasicAuth `json:"basic_auth,omitempty"`
+
+	// Which X-Agent-* headers the upstream gets, by the names of their
+	// placeholders, or the one word "none". Default: all.
+	AgentHeaders []string `json:"agent_headers,omitempty"`
 
 	// Also sends the agent's identity as a signed JWT, in X-Agent-Identity.
 	SignIdentity bool `json:"sign_identity,omitempty"`

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 )
 
 func (c *Config) checkAccess(rules []Rule) error {
@@ -13,7 +14,23 @@ func (c *Config) checkAccess(rules []Rule) error {
 		c.checkGrant(),
 		c.checkRules(rules),
 		at("allow_in_path", checkWords(c.AllowInPath, oneOf(EncodedSlash, Semicolon))),
+		at("deny_param", checkWords(c.DenyParams, checkParameterName)),
+		at("token_from", checkWords(c.TokenFrom.Headers, c.checkTokenHeader)),
 	)
+}
+
+func checkParameterName(name string) error {
+	if strings.ContainsAny(name, "=&;*%") || strings.Trim(name, "[]") == "" {
+		return errors.New("this is not a parameter's name; write each exact name, with no value, escape or wildcard")
+	}
+	return checkListedWord(name)
+}
+
+func (c *Config) checkTokenHeader(name string) error {
+	if slices.ContainsFunc(c.Headers, func(h Header) bool { return foldHeader(h.Name) == foldHeader(name) }) {
+		return errors.New("header removes this name from every request; set it with credential instead")
+	}
+	return checkFreeHeader(name)
 }
 
 func (s Scope) check() error {

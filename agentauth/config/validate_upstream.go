@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"golang.org/x/net/http/httpguts"
@@ -28,12 +29,68 @@ func headerName(h Header) string { return h.Name }
 
 func (c *Config) checkUpstream() error {
 	return cmp.Or(
-		at("header", checkNamed(c.Headers, headerName, c.checkIdentityHeader)),
-		at("credential", checkNamed(c.Credentials, headerName, c.checkUpstreamHeader)),
+		at("header", c.checkHeaders(c.Headers, c.checkIdentityHeader)),
+		at("credential", c.checkHeaders(c.Credentials, c.checkUpstreamHeader)),
 		c.checkSpellings(),
-		at("basic_auth", c.checkBasicAuth()),
+		c.checkBasicAuths(),
+		at("users header", c.checkUsersHeaders()),
+		at("agent_headers", c.checkAgentHeaders()),
 		at("keep_cookies", checkWords(c.KeepCookies, checkCookieName)),
 	)
+}
+
+// RepeatedOption returns the [Error.Option] of a line that has earlier ones of
+// its name: "header X-User", then "header X-User #2".
+func RepeatedOption(option string, earlier int) string {
+	if earlier == 0 {
+		return option
+	}
+	return option + " #" + strconv.Itoa(earlier+1)
+}
+
+func (c *Config) checkHeaders(headers []Header, check func(Header) error) error {
+	earlier := make(map[string][]*Conditions)
+	for _, h := range headers {
+		if err := cmp.Or(c.checkConditions(h.Conditions, earlier[h.Name]), check(h)); err != nil {
+			return at(RepeatedOption(h.Name, len(earlier[h.Name])), err)
+		}
+		earlier[h.Name] = append(earlier[h.Name], h.Conditions)
+	}
+	return nil
+}
+
+// checkConditions refuses a line that earlier ones of its name leave no agent for.
+func (c *Config) checkConditions(conditions *Conditions, earlier []*Conditions) error {
+	own := *cmp.Or(conditions, new(Conditions))
+	for _, other := range earlier {
+		switch {
+		case other == nil:
+			return errors.New("it is given twice; remove one, or give the first an if_user or an if_scope")
+		case other.Hold(own.IfUser, own.IfScope):
+			return errors.New("it is never chosen, since an earlier line's conditions hold whenever these do; put the stricter line first")
+		}
+	}
+	return at("if_scope", checkWords(own.IfScope, c.checkDeclared))
+}
+
+func (c *Config) checkUsersHeaders() error {
+	if c.Users == nil || c.Users.HTTP == nil {
+		return nil
+	}
+	for _, h := range c.Users.HTTP.Headers {
+		if h.Conditions != nil {
+			return at(h.Name, errors.New("a look-up is made for no agent in particular; remove if_user and if_scope"))
+		}
+	}
+	return nil
+}
+
+func (c *Config) checkAgentHeaders() error {
+	const none = "none"
+	if len(c.AgentHeaders) > 1 && slices.Contains(c.AgentHeaders, none) {
+		return errors.New("none stands alone; remove it, or the names beside it")
+	}
+	return checkWords(c.AgentHeaders, oneOf(append([]string{none}, userFacts...)...))
 }
 
 func (c *Config) checkIdentityHeader(h Header) error {
@@ -44,7 +101,12 @@ func (c *Config) checkIdentityHeader(h Header) error {
 }
 
 func (c *Config) checkUpstreamHeader(h Header) error {
-	switch name := foldHeader(h.Name); {
+	return cmp.Or(checkFreeHeader(h.Name), checkHeaderValue(h.Value), c.checkTemplate(h.Value))
+}
+
+// checkFreeHeader refuses a name that the gateway or the proxy has a use for.
+func checkFreeHeader(written string) error {
+	switch name := foldHeader(written); {
 	case strings.HasPrefix(name, "x-agent-"):
 		return errors.New("the X-Agent-* headers are the gateway's own; choose another name")
 	case name == "host":
@@ -54,7 +116,7 @@ func (c *Config) checkUpstreamHeader(h Header) error {
 	case slices.Contains(overrideHeaders, name):
 		return errors.New("this header would change the method after the rules have passed it; choose another name")
 	}
-	return cmp.Or(checkHeaderName(h.Name), checkHeaderValue(h.Value), c.checkTemplate(h.Value))
+	return checkHeaderName(written)
 }
 
 func checkHeaderName(name string) error {
@@ -89,7 +151,7 @@ func (c *Config) checkSpellings() error {
 			option = "credential " + header.Name
 		}
 		name := foldHeader(header.Name)
-		if other, taken := earlier[name]; taken {
+		if other, taken := earlier[name]; taken && other != option {
 			return at(option, fmt.Errorf("%s sets the same header, since backends ignore case and read _ and . as -; remove one", other))
 		}
 		earlier[name] = option
@@ -97,11 +159,19 @@ func (c *Config) checkSpellings() error {
 	return nil
 }
 
-func (c *Config) checkBasicAuth() error {
-	basic := c.BasicAuth
+func (c *Config) checkBasicAuths() error {
+	var earlier []*Conditions
+	for i, basic := range c.BasicAuth.All() {
+		if err := cmp.Or(c.checkConditions(basic.Conditions, earlier), c.checkBasicAuth(basic)); err != nil {
+			return at(RepeatedOption("basic_auth", i), err)
+		}
+		earlier = append(earlier, basic.Conditions)
+	}
+	return nil
+}
+
+func (c *Config) checkBasicAuth(basic *BasicAuth) error {
 	switch {
-	case basic == nil:
-		return nil
 	case slices.ContainsFunc(c.Credentials, func(h Header) bool { return foldHeader(h.Name) == "authorization" }):
 		return errors.New("credential Authorization sets the same header; remove one")
 	case basic.User == "" && basic.Password == "":

@@ -150,9 +150,12 @@ func TestEdgeLetsOnlyWebSocketsUpgrade(t *testing.T) {
 	g := harness.StandardSite.On(t, harness.Bolt)
 	agent := g.Agent(t).With("Connection: Upgrade")
 	reader, writer := g.Agent(t).AnonymousKey(), g.Agent(t).Verified(harness.NewUser()).Credential
-	for _, protocols := range []string{"h2c", "websocket, h2c", "TLS/1.2"} {
-		agent.API("GET", "/things", writer, "Upgrade: "+protocols).WantError(400, "")
+	// Java's own client offers the first, and Apache's the second.
+	for _, protocols := range []string{"h2c", "TLS/1.2", "h2c, SPDY/3.1"} {
+		upstream := agent.API("GET", "/things", reader, "Upgrade: "+protocols, "Connection: HTTP2-Settings", "HTTP2-Settings: AAEAAEAA").Echo().Header
+		want.Equal(t, "the offer upstream", upstream.Get("Upgrade")+upstream.Get("Connection")+upstream.Get("HTTP2-Settings"), "")
 	}
+	agent.API("GET", "/things", writer, "Upgrade: websocket, h2c").WantError(400, "")
 	agent.API("GET", "/things", writer, "Upgrade: websocket", "Upgrade: h2c").WantError(400, "")
 	agent.API("GET", "/things", reader, "Upgrade: WebSocket").WantError(403, "insufficient_scope")
 	want.Equal(t, "Upgrade upstream", agent.API("GET", "/things", writer, "Upgrade: websocket").Echo().Header.Get("Upgrade"), "websocket")

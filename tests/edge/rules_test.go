@@ -86,10 +86,11 @@ func TestFormBodiesReachTheUpstreamWhole(t *testing.T) {
 		want.Equal(t, "the body is unchanged", string(agent.Send("POST", "/things", body).Echo().Body) == body, true)
 	}
 
-	// A large form is not read, so it might hide a DELETE that this agent may not send.
+	// This agent may not send a DELETE.
 	author := harness.RuledSite.On(t, harness.Bolt).Agent(t)
 	author = author.With("Authorization: Bearer " + author.Verified(harness.NewUser()).Credential)
 	author.Send("POST", "/notes", small, form).Echo()
-	author.Send("POST", "/notes", large, form).WantError(403, "")
+	author.Send("POST", "/notes", large, form).Echo()
+	author.Send("POST", "/notes", large+"&_method=DELETE", form).WantError(403, "")
 	author.Send("POST", "/notes", large, "Content-Type: application/json").Echo()
 }

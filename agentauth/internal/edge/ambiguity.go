@@ -4,31 +4,46 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 )
 
 // Past this, net/url gives up on a query, and matchers would see none of it.
 const maxQueryParameters = 10_000
 
-// checkUnambiguous is the first half of step 2: it refuses what the rules and
-// the upstream might read differently.
-func (p *Policy) checkUnambiguous(r *http.Request, original *url.URL) error {
-	if len(r.Header["Authorization"]) > 1 {
-		return badRequest("The request has more than one Authorization header; send one.")
-	}
-	if !strings.HasPrefix(original.Path, "/") || r.Method == http.MethodConnect && !isWebSocket(r) {
+// The flaws that allow_in_path lifts.
+const (
+	encodedSlash = "an encoded slash"
+	semicolon    = "a semicolon"
+)
+
+// checkUnambiguous is step 2: it refuses what the rules and the upstream might
+// read differently.
+func (p *Policy) checkUnambiguous(r *http.Request, sent *url.URL) error {
+	if !strings.HasPrefix(sent.Path, "/") || r.Method == http.MethodConnect && !isWebSocket(r) {
 		return badRequest("The request's target is not a path; send one that begins with a slash.")
 	}
-	if upgrades := r.Header["Upgrade"]; len(upgrades) > 1 || len(upgrades) == 1 && !strings.EqualFold(upgrades[0], "websocket") {
-		return badRequest("Only websocket upgrades are allowed; remove the Upgrade header.")
+	if err := p.checkURL("The URL", sent); err != nil || sameURL(r.URL, sent) {
+		return err
 	}
-	flaw := p.flawIn(original)
-	if flaw == "" && (r.URL.Path != original.Path || r.URL.RawPath != original.RawPath) {
-		flaw = p.flawIn(r.URL)
+	return p.checkURL("The URL", r.URL)
+}
+
+func sameURL(a, b *url.URL) bool {
+	return a.Path == b.Path && a.RawPath == b.RawPath && a.RawQuery == b.RawQuery
+}
+
+func (p *Policy) checkURL(what string, u *url.URL) error {
+	flaw, cure := p.flawIn(u), "."
+	switch flaw {
+	case "":
+		return nil
+	case encodedSlash:
+		cure = ", or have the operator write allow_in_path " + string(config.EncodedSlash) + "."
+	case semicolon:
+		cure = ", or have the operator write allow_in_path " + string(config.Semicolon) + "."
 	}
-	if flaw != "" {
-		return badRequest("The URL holds " + flaw + ", which servers read in different ways; send it without.")
-	}
-	return nil
+	return badRequest(what + " holds " + flaw + ", which servers read in different ways; send it without" + cure)
 }
 
 // flawIn names what is ambiguous about u, if anything.
@@ -42,9 +57,9 @@ func (p *Policy) flawIn(u *url.URL) string {
 	case strings.Count(u.RawQuery, "&")+strings.Count(u.RawQuery, ";") >= maxQueryParameters:
 		return "more than 10,000 parameters"
 	case !p.allowEncodedSlash && (strings.Contains(raw, "%2f") || strings.Contains(raw, "%2F")):
-		return "an encoded slash"
+		return encodedSlash
 	case !p.allowSemicolon && strings.Contains(u.Path, ";") && (raw == "" || strings.Contains(raw, ";")):
-		return "a semicolon"
+		return semicolon
 	}
 	for i := range len(u.Path) {
 		switch c := u.Path[i]; {

@@ -3,7 +3,6 @@ package edge
 import (
 	"context"
 	"encoding/binary"
-	"strings"
 	"sync/atomic"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
@@ -22,26 +21,10 @@ type credential struct {
 	notedAt  atomic.Int64
 }
 
-// newCredential keeps an entry to few objects, for the garbage collector's sake.
 func (e *Edge) newCredential(facts *core.Facts, stamp freshness.Stamp) *credential {
 	c := &credential{Facts: *facts, stamp: stamp, registration: e.tracker.Slot(facts.RegistrationID), user: e.tracker.Slot(facts.UserID)}
 	c.Scopes, c.Platform = e.scopeSet(c.Scopes).list, oneLine(c.Platform)
-	pack(&c.RegistrationID, (*string)(&c.Status), &c.UserID, &c.Email, &c.Issuer, &c.Platform)
 	return c
-}
-
-// pack moves texts into one allocation.
-func pack(texts ...*string) {
-	size := 0
-	for _, text := range texts {
-		size += len(*text)
-	}
-	var packed strings.Builder
-	packed.Grow(size)
-	for _, text := range texts {
-		packed.WriteString(*text)
-		*text = packed.String()[packed.Len()-len(*text):]
-	}
 }
 
 // cached returns a token's entry if it can still be believed.

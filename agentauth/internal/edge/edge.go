@@ -1,6 +1,6 @@
 // Package edge guards the API. It turns a bearer token into a decision and a
-// ready-made set of headers, in five steps: clean, refuse what is ambiguous,
-// find the rule, authenticate, rewrite.
+// ready-made set of headers, in five steps: settle what will be forwarded,
+// refuse what is ambiguous, judge each reading of the rest, authenticate, rewrite.
 //
 // This is the hot path. A cached credential costs one hash and one map look-up.
 package edge
@@ -29,11 +29,17 @@ type Host interface {
 	// Identified is called once it is known whose request r is, whether or
 	// not it is then allowed.
 	Identified(r *http.Request, identity *Identity)
-	// Reread prepares a copy of a request, with another method or URL, so that
-	// placeholders in rules describe the copy.
+	// Reread prepares a copy of a request, with another method, URL or headers,
+	// so that placeholders in rules describe the copy.
 	Reread(*http.Request) *http.Request
 	// StatusOf returns the status with which an error from Next is answered.
 	StatusOf(error) int
+}
+
+// exposer is a [Host] that takes the edge's placeholders, through which its
+// matchers see the user and the call.
+type exposer interface {
+	Expose(r *http.Request, placeholders func(name string) (value any, known bool))
 }
 
 // Edge is one site's edge under one configuration.
@@ -42,6 +48,7 @@ type Edge struct {
 	*Memory
 	core      *core.Core
 	host      Host
+	exposer   exposer // nil if host is none
 	metrics   *metrics.Site
 	log       *slog.Logger
 	cacheSize int
@@ -60,6 +67,7 @@ func New(policy *Policy, memory *Memory, c *core.Core, host Host, counters *metr
 		Policy: policy, Memory: memory, core: c, host: host, metrics: counters, log: log,
 		cacheSize: smallCache, serial: edgesMade.Add(1),
 	}
+	e.exposer, _ = host.(exposer)
 	if c.IsShared() || policy.cfg.SignIdentity {
 		e.cacheSize = largeCache
 	}
@@ -67,62 +75,48 @@ func New(policy *Policy, memory *Memory, c *core.Core, host Host, counters *metr
 	return e
 }
 
-// Serve decides about r, whose URL was original before the server rewrote it.
-func (e *Edge) Serve(w http.ResponseWriter, r *http.Request, original *url.URL, next Next) error {
-	challenge := e.challengeFor(original.Path)
-	found := e.clean(r)
-	if e.cfg.Passthrough && !carriesOurToken(r.Header) {
-		e.metrics.Requests[metrics.Passthrough].Inc()
-		return e.forward(w, r, challenge, next)
-	}
-
-	need, err := e.assess(r, original, found)
-	if err != nil {
-		return e.refuse(w, challenge, err)
-	}
-	if need.public {
-		if carriesOurToken(r.Header) {
-			delete(r.Header, "Authorization")
-		}
-		e.metrics.Requests[metrics.Public].Inc()
-		return e.forward(w, r, challenge, next)
-	}
-
-	now := e.core.Now()
-	token, err := bearerToken(r.Header)
-	if err != nil {
-		return e.refuse(w, challenge, need.orDenied(err))
-	}
-	identity, err := e.authenticate(r.Context(), token, storage.At(now), e.metrics)
-	if identity != nil {
-		e.host.Identified(r, identity)
-	}
-	if err == nil {
-		err = e.authorize(identity, need, original.Path)
-	}
-	if err == nil {
-		err = e.countCall(identity, now)
-	}
-	if err != nil {
-		return e.refuse(w, challenge, need.orDenied(err))
-	}
-	e.metrics.Requests[metrics.Allowed].Inc()
-	e.rewrite(r, identity, found)
-	return e.forwardAgent(r, next, &flight{
-		response: response{w, challenge}, edge: e, token: token, need: need, path: original.Path,
-	})
+// onBehalf stands in for the token of a request that the gateway itself makes
+// for an agent.
+type onBehalf struct {
+	token core.Digest
+	// path is what the credential's resource must hold, in place of the request's.
+	path string
+	// readOnly refuses method overrides, and any call but a GraphQL query.
+	readOnly bool
 }
 
-// assess is steps 2 and 3.
-func (e *Edge) assess(r *http.Request, original *url.URL, found survey) (requirement, error) {
-	if err := e.checkUnambiguous(r, original); err != nil {
-		return requirement{}, err
+// Serve decides about r, whose URL was original before the server rewrote it.
+func (e *Edge) Serve(w http.ResponseWriter, r *http.Request, original *url.URL, next Next) error {
+	return e.serve(w, r, original, nil, next)
+}
+
+func (e *Edge) serve(w http.ResponseWriter, r *http.Request, sent *url.URL, agent *onBehalf, next Next) error {
+	answer := e.responseTo(w, r, sent)
+	found := e.survey(r, sent)
+	if agent == nil && e.passesThrough(r, found) {
+		e.metrics.Requests[metrics.Passthrough].Inc()
+		return e.forward(answer, r, next)
 	}
-	methods, err := otherMethods(r, found.overrides)
+
+	f := &flight{response: answer, visit: visit{edge: e, source: r, sent: sent, agent: agent}}
+	defer f.end()
+	err := f.admit(found)
+	if err == nil && f.isAgents() {
+		err = e.countCall(f.identity, f.at)
+	}
 	if err != nil {
-		return requirement{}, err
+		return e.refuse(w, answer.challenge, err)
 	}
-	return e.requirementOf(r, methods, e.host.Reread)
+	if f.need.public {
+		e.metrics.Requests[metrics.Public].Inc()
+	} else {
+		e.metrics.Requests[metrics.Allowed].Inc()
+	}
+	f.rewrite(found)
+	if !f.isAgents() && f.form == nil {
+		return e.forward(answer, r, next)
+	}
+	return f.fly(next)
 }
 
 func (e *Edge) countCall(identity *Identity, now time.Time) error {
@@ -133,13 +127,12 @@ func (e *Edge) countCall(identity *Identity, now time.Time) error {
 	return nil
 }
 
-// forward passes on a request that is not an agent's.
-func (e *Edge) forward(w http.ResponseWriter, r *http.Request, challenge string, next Next) error {
+// forward passes on a request that nothing will have to cut.
+func (e *Edge) forward(answer response, r *http.Request, next Next) error {
 	if mayHaveTrailers(r) {
 		forwarded := *r
-		relayBody(&forwarded, r, e.isIdentity)
+		relayBody(&forwarded, r, e.Policy, false)
 		r = &forwarded
 	}
-	answer := &response{ResponseWriter: w, challenge: challenge}
-	return answer.finish(next.ServeHTTP(answer, r), e.host)
+	return answer.finish(next.ServeHTTP(&answer, r), e.host)
 }

@@ -30,8 +30,8 @@ func (f nextFunc) ServeHTTP(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func newEdge(t testing.TB, site *coretest.Site) *Edge {
-	policy, err := Compile(site.Config, nil, nil)
+func newEdge(t testing.TB, site *coretest.Site, rules ...Rule) *Edge {
+	policy, err := Compile(site.Config, rules, nil, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -2,12 +2,15 @@ package edge
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"net/http"
-	"slices"
+	"net/url"
 	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
 	"github.com/caddy-agent-auth/caddy-agent-auth/internal/adminapi"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -15,39 +18,92 @@ import (
 
 const masked = "********"
 
-// Explain runs the edge's own steps on r, as if it carried a credential with all
-// of a registration's scopes, or none. It forwards, counts and stores nothing.
-func (e *Edge) Explain(r *http.Request, registrationID string) (adminapi.Explanation, error) {
-	var identity *Identity
-	refused := error(errNoToken)
-	if registrationID != "" {
-		var err error
-		if identity, refused, err = e.identityOf(r.Context(), registrationID); err != nil {
-			return adminapi.Explanation{}, err
-		}
-	} else if e.cfg.Passthrough {
-		return forwarded(metrics.Passthrough, "none", "It carries none of our tokens, so the upstream's own login guards it."), nil
-	}
+type rehearsalKey struct{}
 
-	need, err := e.assess(r, r.URL, survey{})
-	rule := e.describe(need)
-	switch {
-	case err != nil:
-		refused, rule = err, "none: refused before the rules"
-	case need.public:
-		return forwarded(metrics.Public, rule, "It is forwarded with no identity."), nil
-	case refused == nil:
-		refused = e.authorize(identity, need, r.URL.Path)
+// Rehearsal is a request that is only tried, and what the server did with it.
+type Rehearsal struct {
+	Header http.Header
+	Body   []byte
+
+	// Sent is the URL before the server rewrote it.
+	Sent *url.URL
+	// Edge is the one that the request reached: a site may have several.
+	Edge *Edge
+}
+
+// WithRehearsal returns a context that holds a new rehearsal. It has the headers
+// and the body of any that ctx holds.
+func WithRehearsal(ctx context.Context) (context.Context, *Rehearsal) {
+	var rehearsal Rehearsal
+	if outer, ok := ctx.Value(rehearsalKey{}).(*Rehearsal); ok {
+		rehearsal.Header, rehearsal.Body = outer.Header, outer.Body
 	}
-	if refused != nil {
-		answer := refusalFor(need.orDenied(refused))
-		return adminapi.Explanation{Rule: rule, Verdict: answer.outcome.String(), Status: answer.status, Reason: answer.message}, nil
+	return context.WithValue(ctx, rehearsalKey{}, &rehearsal), &rehearsal
+}
+
+func (e *Edge) rehearsed(r *http.Request) *flight {
+	if rehearsal, ok := r.Context().Value(rehearsalKey{}).(*Rehearsal); ok {
+		return &flight{visit: visit{edge: rehearsal.Edge, source: r, sent: rehearsal.Sent}}
 	}
-	e.host.Identified(r, identity)
-	explanation := forwarded(metrics.Allowed, rule, "The registration has the scopes that the rule needs.")
-	e.rewrite(r, identity, survey{})
-	explanation.Headers = e.maskedHeaders(r.Header)
+	return &flight{visit: visit{edge: e, source: r, sent: r.URL}}
+}
+
+// try returns what the rules ask of a rehearsed request from identity.
+func (e *Edge) try(r *http.Request, identity *Identity) (requirement, error) {
+	f := e.rehearsed(r)
+	defer f.end()
+	f.identity = identity
+	_, err := f.assess(f.edge.survey(r, f.sent))
+	return f.need, err
+}
+
+// Explain runs the edge's own steps on r, as if it carried a credential with all
+// of a registration's scopes. Without one, its headers may carry a token. It
+// forwards nothing, and counts against no limit.
+func (e *Edge) Explain(r *http.Request, registrationID string) (explanation adminapi.Explanation, err error) {
+	f := e.rehearsed(r)
+	defer f.end()
+	e = f.edge
+	if registrationID != "" {
+		if f.identity, f.failure, err = e.identityOf(r.Context(), registrationID); err != nil {
+			return explanation, err
+		}
+		if r.Header["Authorization"] == nil { // for the rules that look at it
+			r.Header.Set("Authorization", "Bearer "+core.PrefixAccessToken+masked)
+		}
+	}
+	if found := e.survey(r, f.sent); registrationID == "" && e.passesThrough(r, found) {
+		explanation = forwarded(metrics.Passthrough, "none", "It carries none of our tokens, so the upstream's own login guards it.")
+	} else {
+		explanation = f.explain(found)
+	}
+	if !sameURL(r.URL, f.sent) {
+		explanation.Rewritten = r.URL.RequestURI()
+	}
 	return explanation, nil
+}
+
+func (f *flight) explain(found survey) adminapi.Explanation {
+	e := f.edge
+	err := f.admit(found)
+	if err == nil && f.form != nil {
+		_, _ = io.Copy(io.Discard, f.form) // ends with the form's refusal, if any
+		err = f.form.refusal
+	}
+	rule := e.describe(f.need)
+	switch {
+	case errors.As(err, new(*matchError)):
+		return adminapi.Explanation{Rule: rule, Verdict: "error", Status: http.StatusInternalServerError, Reason: err.Error()}
+	case err != nil:
+		answer := refusalFor(err)
+		return adminapi.Explanation{Rule: rule, Verdict: answer.outcome.String(), Status: answer.status, Reason: answer.message}
+	case f.need.public:
+		return forwarded(metrics.Public, rule, "It is forwarded with no identity.")
+	}
+	explanation := forwarded(metrics.Allowed, rule, "The registration has the scopes that the rule needs.")
+	f.rewrite(found)
+	explanation.Headers = e.maskedHeaders(f.source.Header)
+	return explanation
 }
 
 func forwarded(outcome metrics.Outcome, rule, reason string) adminapi.Explanation {
@@ -79,6 +135,8 @@ func (p *Policy) describe(need requirement) string {
 	switch {
 	case need.rule == 0 && need.denied:
 		return "none matches"
+	case need.rule == 0 && need.scopes == nil:
+		return "none: refused before the rules"
 	case need.rule == 0:
 		return "default: require " + strings.Join(need.scopes, " ")
 	case need.denied, need.public:
@@ -90,8 +148,8 @@ func (p *Policy) describe(need requirement) string {
 func (p *Policy) maskedHeaders(header http.Header) map[string]string {
 	shown := map[string]string{}
 	for name, values := range header {
-		shown[name] = values[0]
-		if name == signedHeader || slices.ContainsFunc(p.injections, func(in injection) bool { return in.secret && in.name == name }) {
+		shown[name] = strings.Join(values, ", ")
+		if p.secretNames.contains(name) {
 			shown[name] = masked
 		}
 	}

@@ -6,26 +6,19 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 )
 
-// flight is an agent's request on its way through the upstream. It filters the
-// answer, and can be cut when the credential stops working.
+// flight is a request on its way through the upstream. It can be cut, when the
+// credential stops working or a form turns out to hold what it may not. An
+// agent's also has its answer filtered.
 type flight struct {
 	response
-	request http.Request // here so that both take one allocation
+	visit
+	request http.Request // here so that all take one allocation
 	cancel  context.CancelFunc
 
-	// What it takes to judge the request again.
-	edge  *Edge
-	token core.Digest
-	need  requirement
-	path  string
-
-	// Guarded by the lock of the shard that lists the flight.
-	prev, next *flight
-	aged       bool // a watch has seen it before
+	secrets      []string
+	cacheControl [1]string
 
 	checking atomic.Bool // a slow recheck is under way
 
@@ -35,35 +28,42 @@ type flight struct {
 	landed bool
 }
 
-func (e *Edge) forwardAgent(r *http.Request, next Next, f *flight) error {
-	w := f.ResponseWriter
+func (f *flight) fly(next Next) error {
+	e, w, r := f.edge, f.ResponseWriter, f.source
 	ctx, cancel := context.WithCancel(r.Context())
 	f.request, f.cancel = *r.WithContext(ctx), cancel
-	relayBody(&f.request, r, e.oursToSet)
-	shard := e.flights.add(f)
+	relayBody(&f.request, r, e.Policy, f.isAgents())
+	if f.form != nil {
+		f.form.refused = f.refuseLate
+	}
+	if f.isAgents() {
+		defer e.flights.add(f).remove(f)
+	}
 	// Deferred, because the proxy ends a broken stream by panicking.
 	defer func() {
-		shard.remove(f)
 		_, _ = f.land()
 		cancel()
 	}()
 
 	err := next.ServeHTTP(f, &f.request)
-	e.removeSetCookies(w.Header()) // trailers, and answers that the server writes
-	if err != nil {
-		// The server's error routes get r, and we neither filter nor watch them.
-		removeHeaders(r.Header, e.oursToSet)
+	status, cutFor := f.land()
+	if f.isAgents() {
+		f.filterAnswer(status == 0) // trailers, and answers that the server writes
+		if err != nil {
+			// The server's error routes get r, and we neither filter nor watch them.
+			removeHeaders(r.Header, e.isOursToSet)
+		}
 	}
-	switch status, cutFor := f.land(); {
+	switch {
 	case cutFor == nil:
 		return f.finish(err, e.host)
 	case status == 0:
 		w.Header().Del("Content-Length") // the upstream's, if it was about to answer
 		w.Header().Del("Content-Encoding")
 		if r.ProtoMajor == 1 {
-			w.Header().Set("Connection", "close") // its reading has timed out
+			w.Header().Set("Connection", "close") // the body is not read to its end
 		}
-		refusalFor(cutFor).write(w, f.challenge)
+		e.write(w, refusalFor(cutFor), f.challenge)
 	case status != http.StatusSwitchingProtocols:
 		panic(http.ErrAbortHandler) // so that half an answer does not pass for a whole one
 	}
@@ -78,7 +78,9 @@ func (f *flight) begin(status int) bool {
 		return false
 	}
 	if f.status == 0 {
-		f.edge.removeSetCookies(f.Header())
+		if f.isAgents() {
+			f.filterAnswer(status >= http.StatusOK)
+		}
 		if status >= http.StatusOK || status == http.StatusSwitchingProtocols {
 			f.status = status
 		}
@@ -105,6 +107,17 @@ func (f *flight) FlushError() error {
 		return context.Canceled
 	}
 	return http.NewResponseController(f.ResponseWriter).Flush()
+}
+
+// refuseLate is [flight.cut] for whoever reads the body, and so knows that
+// nothing waits for the client.
+func (f *flight) refuseLate(reason error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if !f.landed && f.cutFor == nil {
+		f.cutFor = reason
+		f.cancel()
+	}
 }
 
 // cut ends the request, and reports whether it was still going.

@@ -31,21 +31,25 @@ type Identity struct {
 	userID     string
 	scopes     *scopeSet
 	configured []header
+	// perRequest is the chosen lines whose values depend on the request.
+	perRequest []*injection
+	// secrets must not come back in an answer's headers.
+	secrets []string
 }
 
 type header struct{ name, value string }
 
-// factHeaders returns the headers that every upstream gets, unless they are empty.
-func (id *Identity) factHeaders() [7]header {
-	return [...]header{
-		{identityPrefix + "Registration", id.entry.RegistrationID},
-		{identityPrefix + "Scopes", id.scopes.joined},
-		{identityPrefix + "Status", string(id.entry.Status)},
-		{identityPrefix + "User-Id", id.userID},
-		{identityPrefix + "User-Email", id.entry.Email},
-		{identityPrefix + "Provider", id.entry.Issuer},
-		{identityPrefix + "Platform", id.entry.Platform},
-	}
+// factHeader is a header that tells the upstream one [Identity.Fact].
+type factHeader struct{ name, fact string }
+
+var factHeaders = []factHeader{
+	{identityPrefix + "Registration", "registration"},
+	{identityPrefix + "Scopes", "scopes"},
+	{identityPrefix + "Status", "status"},
+	{identityPrefix + "User-Id", "id"},
+	{identityPrefix + "User-Email", "email"},
+	{identityPrefix + "Provider", "provider"},
+	{identityPrefix + "Platform", "platform"},
 }
 
 func (e *Edge) newIdentity(ctx context.Context, entry *credential, account *directory.Account, now storage.Instant) (*Identity, error) {
@@ -57,12 +61,12 @@ func (e *Edge) newIdentity(ctx context.Context, entry *credential, account *dire
 	if refusal != nil {
 		return id, nil
 	}
-	for _, injection := range e.injections {
-		if injection.perRequest {
-			continue
-		}
-		if value, ok := injection.render(id, nil); ok {
-			id.configured = append(id.configured, header{injection.name, value})
+	for _, in := range e.injectionsFor(id) {
+		if in.perRequest {
+			id.perRequest = append(id.perRequest, in)
+		} else if value, ok := in.render(id, nil); ok {
+			id.configured = append(id.configured, header{in.name, value})
+			id.secrets = append(id.secrets, in.secretsIn(value, id)...)
 		}
 	}
 	if e.cfg.SignIdentity {
@@ -71,6 +75,7 @@ func (e *Edge) newIdentity(ctx context.Context, entry *credential, account *dire
 			return nil, err
 		}
 		id.configured, id.renewAt = append(id.configured, header{signedHeader, signed}), now.Add(signedReuse)
+		id.secrets = append(id.secrets, signed)
 	}
 	return id, nil
 }

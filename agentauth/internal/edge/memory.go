@@ -38,6 +38,7 @@ type Memory struct {
 	missed  recentMisses
 	calls   *front.Limiter
 	flights flights
+	bodies  bodyBudget
 
 	usesMu sync.Mutex // guards uses
 	uses   map[string]storage.Instant
@@ -48,7 +49,8 @@ type Memory struct {
 func NewMemory(tracker *freshness.Tracker) *Memory {
 	return &Memory{
 		tracker: tracker, calls: front.NewLimiter(), uses: map[string]storage.Instant{},
-		cache: otter.Must(&otter.Options[core.Digest, *credential]{MaximumSize: smallCache}),
+		bodies: bodyBudget{parsing: make(chan struct{}, largeParses), byCaller: map[string]int{}},
+		cache:  otter.Must(&otter.Options[core.Digest, *credential]{MaximumSize: smallCache}),
 	}
 }
 

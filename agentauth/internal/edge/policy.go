@@ -1,6 +1,7 @@
 package edge
 
 import (
+	"net/http"
 	"slices"
 	"strings"
 
@@ -14,12 +15,21 @@ type Policy struct {
 	rules []Rule
 	// byMethod means that there is no require rule, so the defaults apply.
 	byMethod bool
+	// anyPublic means that a request may pass without a token.
+	anyPublic bool
+	rpc       []RPC
+	// deniedParams lack the brackets that end a name, as [spells] wants.
+	deniedParams []string
 
+	factHeaders []factHeader
 	injections  []injection
 	identities  headerNames // that no client may send
 	credentials headerNames // that no agent may send
-	// oursToSet matches both. It is made once, since making it allocates.
-	oursToSet func(name string) bool
+	secretNames headerNames // that no agent is sent
+	// tokenHeaders are those of token_from.
+	tokenHeaders []string
+	// basicChallenge is empty without token_from basic.
+	basicChallenge string
 
 	grants []*scopeSet // that most credentials have, to be shared
 
@@ -34,24 +44,22 @@ type resource struct {
 }
 
 // Compile prepares cfg, with secret resolving its {env.*} and {file.*}.
-func Compile(cfg *config.Config, rules []Rule, secret func(placeholder string) (string, error)) (*Policy, error) {
+func Compile(cfg *config.Config, rules []Rule, calls []RPC, secret func(placeholder string) (string, error)) (*Policy, error) {
 	injections, err := compileInjections(cfg, secret)
 	if err != nil {
 		return nil, err
 	}
 	p := &Policy{
-		cfg: cfg, rules: rules, injections: injections,
+		cfg: cfg, rules: rules, rpc: calls, injections: injections,
 		byMethod:          !slices.ContainsFunc(rules, func(r Rule) bool { return r.Action == config.Require }),
+		anyPublic:         slices.ContainsFunc(rules, func(r Rule) bool { return r.Action == config.Public }),
 		credentials:       headerNames{"Authorization"},
 		allowEncodedSlash: slices.Contains(cfg.AllowInPath, config.EncodedSlash),
 		allowSemicolon:    slices.Contains(cfg.AllowInPath, config.Semicolon),
 	}
-	p.oursToSet = func(name string) bool { return p.isIdentity(name) || p.isCredential(name) }
-	for _, header := range cfg.Headers {
-		p.identities = append(p.identities, header.Name)
-	}
-	for _, header := range cfg.Credentials {
-		p.credentials = append(p.credentials, header.Name)
+	p.compileHeaders()
+	for _, name := range cfg.DenyParams {
+		p.deniedParams = append(p.deniedParams, strings.Trim(name, "[]"))
 	}
 	p.grants = append(p.grants, p.scopeSet(cfg.Grant))
 	if cfg.Anonymous != nil {
@@ -65,6 +73,33 @@ func Compile(cfg *config.Config, rules []Rule, secret func(placeholder string) (
 	}
 	slices.SortFunc(p.resources, func(a, b resource) int { return len(b.path) - len(a.path) })
 	return p, nil
+}
+
+func (p *Policy) compileHeaders() {
+	for _, h := range factHeaders {
+		if len(p.cfg.AgentHeaders) == 0 || slices.Contains(p.cfg.AgentHeaders, h.fact) {
+			p.factHeaders = append(p.factHeaders, h)
+		}
+	}
+	p.secretNames = headerNames{"Authorization", signedHeader}
+	for _, in := range p.injections {
+		if in.credential {
+			p.credentials = append(p.credentials, in.name)
+		} else {
+			p.identities = append(p.identities, in.name)
+		}
+		if in.secret {
+			p.secretNames = append(p.secretNames, in.name)
+		}
+	}
+	for _, name := range p.cfg.TokenFrom.Headers {
+		p.tokenHeaders = append(p.tokenHeaders, http.CanonicalHeaderKey(name))
+	}
+	// Clients put the application's own keys in the same headers.
+	p.credentials = append(p.credentials, p.tokenHeaders...)
+	if p.cfg.TokenFrom.Basic {
+		p.basicChallenge = `Basic realm="` + p.cfg.PublicURL + `"`
+	}
 }
 
 type scopeSet struct {

@@ -34,7 +34,6 @@ var (
 		message: "This API needs a bearer token; see /auth.md for how an agent registers for one.",
 	}
 	errDeadToken  = invalidToken("The token is unknown, expired or revoked; see /auth.md for how to get a new one.")
-	errDenied     = denied("Agents may not use this route, whatever their scopes.")
 	errOutOfTouch = errors.New("this node has not heard from the store within max_staleness")
 )
 
@@ -53,6 +52,22 @@ func invalidToken(message string) *refusal {
 	}
 }
 
+func (p *Policy) deniedBy(need requirement) *refusal {
+	return denied("Agents may not use this route, whatever their scopes." + p.hints(need))
+}
+
+// hints says why the rules ask more than the request seems to need, and where
+// to read what they ask.
+func (p *Policy) hints(need requirement) (text string) {
+	if need.cause != "" {
+		text = " The request is also judged " + need.cause + "."
+	}
+	if p.cfg.OpenAPI != nil {
+		text += " GET " + p.cfg.PublicURL + protocol.Catalogue + " lists what agents may call, and the scopes that each call needs."
+	}
+	return text
+}
+
 func (p *Policy) insufficientScope(identity *Identity, need requirement) *refusal {
 	cure := "get a credential that has it, if this service grants that"
 	if identity.entry.Status == storage.StatusAnonymous {
@@ -61,7 +76,7 @@ func (p *Policy) insufficientScope(identity *Identity, need requirement) *refusa
 	scopes := strings.Join(need.scopes, " ")
 	return &refusal{
 		outcome: metrics.InsufficientScope, status: http.StatusForbidden, code: "insufficient_scope",
-		message:    fmt.Sprintf("This request needs the scope %s; %s.", scopes, cure),
+		message:    fmt.Sprintf("This request needs the scope %s; %s.", scopes, cure) + p.hints(need),
 		parameters: `, error="insufficient_scope", scope="` + scopes + `"`,
 	}
 }
@@ -95,7 +110,7 @@ func (e *Edge) refuse(w http.ResponseWriter, challenge string, err error) error 
 		return err
 	}
 	answer := refusalFor(err)
-	answer.write(w, challenge)
+	e.write(w, answer, challenge)
 	if errors.Is(err, context.Canceled) {
 		return nil // the client hung up, which must not look like an outage
 	}
@@ -109,9 +124,12 @@ func (e *Edge) refuse(w http.ResponseWriter, challenge string, err error) error 
 	return nil
 }
 
-func (r *refusal) write(w http.ResponseWriter, challenge string) {
+func (p *Policy) write(w http.ResponseWriter, r *refusal, challenge string) {
 	if r.status == http.StatusUnauthorized || r.status == http.StatusForbidden {
 		w.Header().Set("WWW-Authenticate", challenge+r.parameters)
+	}
+	if r.status == http.StatusUnauthorized && p.basicChallenge != "" {
+		w.Header().Add("WWW-Authenticate", p.basicChallenge)
 	}
 	protocol.AllowAnyOrigin(w)
 	protocol.SetRetryAfter(w, r.retryAfter)

@@ -3,6 +3,7 @@ package edge
 import (
 	"io"
 	"net/http"
+	"slices"
 )
 
 // relay is the body of a forwarded copy of a request.
@@ -12,19 +13,24 @@ import (
 // of its own: the server fills in the source's only when the body ends, long
 // after we have looked.
 type relay struct {
-	source   *http.Request
-	trailer  http.Header // nil when none can come, or all have
-	unwanted func(name string) bool
+	source  *http.Request
+	trailer http.Header // nil when none can come, or all have
+	policy  *Policy
+	agents  bool // the request is an agent's
 }
+
+// judgedHeaders could change what a request does, at a server that merges
+// trailers into the headers.
+var judgedHeaders = slices.Concat(overrideHeaders, routeHeaders, headerNames{"Content-Encoding", "Content-Type", "Destination", "Host"})
 
 func mayHaveTrailers(r *http.Request) bool { return r.ContentLength < 0 || r.Trailer != nil }
 
 // relayBody makes forwarded, a copy of source, read through a relay.
-func relayBody(forwarded, source *http.Request, unwanted func(name string) bool) {
+func relayBody(forwarded, source *http.Request, policy *Policy, agents bool) {
 	if source.Body == nil || source.Body == http.NoBody {
 		return
 	}
-	body := &relay{source: source, unwanted: unwanted}
+	body := &relay{source: source, policy: policy, agents: agents}
 	if mayHaveTrailers(source) {
 		body.trailer = http.Header{}
 		body.copyTrailers()
@@ -45,7 +51,8 @@ func (r *relay) Close() error { return r.source.Body.Close() }
 
 func (r *relay) copyTrailers() {
 	for name, values := range r.source.Trailer {
-		if !r.unwanted(name) {
+		unwanted := r.policy.isIdentity(name) || judgedHeaders.contains(name) || r.agents && r.policy.isCredential(name)
+		if !unwanted && !slices.ContainsFunc(values, r.policy.holdsToken) {
 			r.trailer[name] = values
 		}
 	}

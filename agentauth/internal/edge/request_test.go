@@ -7,11 +7,11 @@ import (
 	"net/url"
 	"path"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/coretest"
 )
 
 func TestFlawsInURLs(t *testing.T) {
@@ -42,62 +42,49 @@ func TestFlawsInURLs(t *testing.T) {
 	}
 }
 
-func TestMethodsThatABodyMayAskFor(t *testing.T) {
-	const form, multipart = "application/x-www-form-urlencoded", "multipart/form-data; boundary=b"
-	part := func(name string) string {
-		return "--b\r\nContent-Disposition: form-data; " + name + "\r\n\r\ndelete\r\n--b--\r\n"
-	}
-	remove := []string{"DELETE"}
-	for _, test := range []struct {
-		contentType, body string
-		want              []string
-	}{
-		{form, "payment_method=card&method=x", nil},
-		{form, "a=1;%5Fmethod=delete", remove},
-		{form, "+.method=DELETE", remove},
-		{form, "_method[]=DELETE", remove},
-		{form, "%5Fmethod%00%zz=DELETE", remove},
-		{form, strings.Repeat("a", maxForm+1), unseenMethods},
-		{"", "_method=DELETE", remove},
-		{"text/plain", "_method=DELETE", nil},
-		{multipart, part(`name="payment_method"`), nil},
-		{multipart, part(`name="_method"`), remove},
-		{multipart, part(`name*=utf-8''%5Fmethod`), remove},
-		{multipart, part(`name="a"; name="_method"`), unseenMethods},
-		{"multipart/form-data", part(`name="a"`), unseenMethods},
+func ruleFor(action config.Action, method, prefix string, scopes ...string) Rule {
+	return Rule{config.Rule{Action: action, Scopes: scopes}, func(r *http.Request) (bool, error) {
+		return (method == "" || r.Method == method) && strings.HasPrefix(r.URL.Path, prefix), nil
+	}}
+}
+
+func TestARequestMustPassInEveryReading(t *testing.T) {
+	e := newEdge(t, coretest.New(t, nil),
+		ruleFor(config.Deny, "GET", "/admin/"), ruleFor(config.Deny, "DELETE", "/"), ruleFor(config.Public, "GET", "/docs"))
+	for request, want := range map[string]string{
+		"GET /docs":                  "rule 3: public",
+		"GET /docs/a.php/b":          "rule 3: public",
+		"GET /docs?a=1&a=2":          "rule 3: public",
+		"GET /docs?_method=POST":     "default: require api.write",
+		"POST /x?_method=GET":        "default: require api.write api.read",
+		"GET /admin%3Bv=1/users":     "rule 1: deny",
+		"GET //docs/admin/users":     "rule 1: deny",
+		"GET ///docs/admin/users":    "rule 1: deny",
+		"GET /index.PHP/admin/users": "rule 1: deny",
+		"GET /%2561dmin/users":       "rule 1: deny",
+		"GET /admin%20/users":        "rule 1: deny",
+		"HEAD /admin/users":          "rule 1: deny",
+		"HEAD /docs":                 "default: require api.read",
+		"delete /x":                  "rule 2: deny",
 	} {
-		r := httptest.NewRequest(http.MethodPost, "/", strings.NewReader(test.body))
-		r.Header.Set("Content-Type", test.contentType)
-		got, err := otherMethods(r, nil)
-		if body, _ := io.ReadAll(r.Body); err != nil || !slices.Equal(got, test.want) || string(body) != test.body {
-			t.Errorf("%s %.80q: %v, %v; want %v and the body intact", test.contentType, test.body, got, err, test.want)
+		method, target, _ := strings.Cut(request, " ")
+		if need, err := e.try(httptest.NewRequest(method, target, nil), nil); err != nil || e.describe(need) != want {
+			t.Errorf("%s: %q, %v; want %q", request, e.describe(need), err, want)
 		}
 	}
 }
 
-func TestARequestMustPassInEveryReading(t *testing.T) {
-	rule := func(action config.Action, method, prefix string) Rule {
-		return Rule{config.Rule{Action: action}, func(r *http.Request) (bool, error) {
-			return r.Method == method && strings.HasPrefix(r.URL.Path, prefix), nil
-		}}
-	}
-	rules := []Rule{rule(config.Deny, "GET", "/admin/"), rule(config.Deny, "DELETE", "/"), rule(config.Public, "GET", "/docs")}
-	policy, err := Compile(&config.Config{}, rules, nil)
-	if err != nil {
-		t.Fatal(err)
-	}
-	for request, want := range map[string]string{
-		"GET /docs":              "rule 3: public",
-		"GET /docs?_method=POST": "default: require api.write",
-		"POST /x?_method=GET":    "default: require api.write api.read",
-		"GET /admin;v=1/users":   "rule 1: deny",
-		"delete /x":              "rule 2: deny",
+func TestCacheControlForOneClient(t *testing.T) {
+	for given, want := range map[string]string{
+		"no-store":                           "no-store",
+		"max-age=60":                         "private, max-age=60",
+		"PUBLIC, s-maxage = 9,,immutable":    "private, immutable",
+		`private="Set-Cookie, X", max-age=1`: "private, max-age=1",
+		`no-cache="a, public", public`:       `private, no-cache="a, public"`,
+		`a="unclosed, public`:                "private, a=, unclosed",
 	} {
-		method, target, _ := strings.Cut(request, " ")
-		r := httptest.NewRequest(method, target, nil)
-		methods, _ := otherMethods(r, nil)
-		if need, err := policy.requirementOf(r, methods, bareHost{}.Reread); err != nil || policy.describe(need) != want {
-			t.Errorf("%s: %q, %v; want %q", request, policy.describe(need), err, want)
+		if got := forOneClient([]string{given}); got != want {
+			t.Errorf("%s: got %s, want %s", given, got, want)
 		}
 	}
 }
@@ -133,20 +120,20 @@ func FuzzHeaders(f *testing.F) {
 	f.Add("X_Remote.User", "keep-alive, x-agent-scopes")
 	f.Add("x-agent-", "X_Remote_User")
 	f.Add("X-Agents", "Upgrade")
-	policy, punctuation := &Policy{identities: headerNames{"X-Remote-User"}}, regexp.MustCompile("[^a-zA-Z0-9]")
+	policy, punctuation := &Policy{cfg: &config.Config{Passthrough: true}, identities: headerNames{"X-Remote-User"}}, regexp.MustCompile("[^a-zA-Z0-9]")
 	ours := func(name string) bool {
 		variable := strings.ToUpper(punctuation.ReplaceAllString(name, "_"))
 		return variable == "X_REMOTE_USER" || strings.HasPrefix(variable, "X_AGENT_")
 	}
 	f.Fuzz(func(t *testing.T, name, connection string) {
-		if name == "Connection" || strings.ContainsFunc(name+connection, func(c rune) bool { return c > '~' }) {
+		if name == "Connection" || judgedHeaders.contains(name) || policy.holdsToken(connection) || strings.ContainsFunc(name+connection, func(c rune) bool { return c > '~' }) {
 			return // no header's name is beyond ASCII
 		}
 		r := httptest.NewRequest(http.MethodPost, "/", strings.NewReader("body"))
 		r.Header, r.Trailer = http.Header{name: {"v"}, "Connection": {connection}}, http.Header{}
-		policy.clean(r)
+		policy.passesThrough(r, policy.survey(r, r.URL))
 		cleaned := *r
-		relayBody(&cleaned, r, policy.isIdentity)
+		relayBody(&cleaned, r, policy, false)
 		r.Trailer[name] = []string{"v"} // as the server does when the body ends
 		_, _ = io.ReadAll(cleaned.Body)
 		if want := !ours(name); (cleaned.Header[name] != nil) != want || (cleaned.Trailer[name] != nil) != want {
@@ -156,31 +143,6 @@ func FuzzHeaders(f *testing.F) {
 			if ours(strings.TrimSpace(listed)) {
 				t.Errorf("Connection still lists %q", listed)
 			}
-		}
-	})
-}
-
-// FuzzForm holds that a form reaches the upstream intact, and that no override
-// which net/http finds in it is missed.
-func FuzzForm(f *testing.F) {
-	f.Add("application/x-www-form-urlencoded", "a=b&_method=put")
-	f.Add("multipart/form-data; boundary=b", "--b\r\nContent-Disposition: form-data; name=_method\r\n\r\nPUT\r\n--b--")
-	f.Fuzz(func(t *testing.T, contentType, body string) {
-		request := func() *http.Request {
-			r := httptest.NewRequest(http.MethodPost, "/", strings.NewReader(body))
-			r.Header.Set("Content-Type", contentType)
-			return r
-		}
-		r := request()
-		methods, err := otherMethods(r, nil)
-		if err != nil {
-			return
-		}
-		if forwarded, _ := io.ReadAll(r.Body); string(forwarded) != body {
-			t.Errorf("the body became %q", forwarded)
-		}
-		if method := strings.ToUpper(request().FormValue("_method")); slices.Contains(unseenMethods, method) && !slices.Contains(methods, method) {
-			t.Errorf("found %v, but a backend finds %s", methods, method)
 		}
 	})
 }

@@ -1,18 +1,44 @@
 package edge
 
-import "net/http"
+import (
+	"net/http"
+	"net/url"
+	"slices"
+)
 
-// response adds our challenge to the upstream's 401s, and buffers nothing.
+// response adds our challenges to the upstream's 401s, and buffers nothing.
 type response struct {
 	http.ResponseWriter
 	challenge string
+	basic     string // empty unless that scheme is offered too
+}
+
+func (p *Policy) responseTo(w http.ResponseWriter, r *http.Request, sent *url.URL) response {
+	answer := response{ResponseWriter: w, challenge: p.challengeFor(sent.Path)}
+	// A browser would lay a password dialog over the application's own login.
+	if p.basicChallenge != "" && r.Header["Sec-Fetch-Site"] == nil {
+		answer.basic = p.basicChallenge
+	}
+	return answer
 }
 
 func (r *response) WriteHeader(status int) {
 	if status == http.StatusUnauthorized {
-		r.Header().Add("WWW-Authenticate", r.challenge)
+		r.addChallenges()
 	}
 	r.ResponseWriter.WriteHeader(status)
+}
+
+func (r *response) addChallenges() {
+	header := r.Header()
+	offersBasic := slices.ContainsFunc(header.Values("WWW-Authenticate"), func(challenge string) bool {
+		_, ok := cutScheme(challenge, "Basic ")
+		return ok
+	})
+	header.Add("WWW-Authenticate", r.challenge)
+	if r.basic != "" && !offersBasic {
+		header.Add("WWW-Authenticate", r.basic)
+	}
 }
 
 // Unwrap lets [http.ResponseController] flush and hijack.
@@ -21,7 +47,7 @@ func (r *response) Unwrap() http.ResponseWriter { return r.ResponseWriter }
 // finish covers a 401 that a handler returns for the server to write.
 func (r *response) finish(err error, host Host) error {
 	if err != nil && host.StatusOf(err) == http.StatusUnauthorized {
-		r.Header().Add("WWW-Authenticate", r.challenge)
+		r.addChallenges()
 	}
 	return err
 }

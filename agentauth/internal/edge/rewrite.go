@@ -7,40 +7,47 @@ import (
 )
 
 // rewrite is the request's half of step 5.
-func (e *Edge) rewrite(r *http.Request, identity *Identity, found survey) {
+func (f *flight) rewrite(found survey) {
+	e, r, identity := f.edge, f.source, f.identity
+	if f.need.public {
+		e.removeOfferedTokens(r.Header)
+		return
+	}
 	delete(r.Header, "Authorization")
-	unlist(r.Header, e.isCredential)
 	if found.credentials {
-		cookies := e.keptCookies(r.Header["Cookie"])
-		if removeHeaders(r.Header, e.isCredential); cookies != "" {
-			r.Header["Cookie"] = []string{cookies}
-		}
+		e.removeCredentials(r.Header, e.isCredential)
 	}
 
 	// One allocation for all values. Later handlers may edit them in place, so
 	// they cannot be cached.
-	facts := identity.factHeaders()
-	values := make([]string, 0, len(facts)+len(identity.configured))
-	for _, headers := range [][]header{facts[:], identity.configured} {
-		for _, h := range headers {
-			if h.value != "" {
-				values = append(values, h.value)
-				r.Header[h.name] = slices.Clip(values[len(values)-1:])
-			}
+	values := make([]string, 0, len(e.factHeaders)+len(identity.configured))
+	set := func(name, value string) {
+		if value != "" {
+			values = append(values, value)
+			r.Header[name] = slices.Clip(values[len(values)-1:])
 		}
 	}
-	for i := range e.injections {
-		if in := &e.injections[i]; in.perRequest {
-			if value, ok := in.render(identity, func(name string) string { return e.host.Placeholder(r, name) }); ok {
-				r.Header[in.name] = []string{value}
-			}
+	for _, h := range e.factHeaders {
+		set(h.name, identity.Fact(h.fact))
+	}
+	for _, h := range identity.configured {
+		set(h.name, h.value)
+	}
+	f.secrets = identity.secrets
+	for _, in := range identity.perRequest {
+		if value, ok := in.render(identity, func(name string) string { return e.host.Placeholder(r, name) }); ok {
+			r.Header[in.name] = []string{value}
+			f.secrets = slices.Concat(f.secrets, in.secretsIn(value, identity))
 		}
 	}
 }
 
-// isCredential reports whether an agent could log in past its scopes with a header.
-func (p *Policy) isCredential(name string) bool {
-	return p.credentials.contains(name) || sameName(name, "Cookie")
+// removeCredentials removes headers, but for the cookies of keep_cookies.
+func (p *Policy) removeCredentials(header http.Header, unwanted func(name string) bool) {
+	cookies := p.keptCookies(header["Cookie"])
+	if removeHeaders(header, unwanted); cookies != "" {
+		header["Cookie"] = []string{cookies}
+	}
 }
 
 func (p *Policy) keptCookies(lines []string) string {
@@ -59,19 +66,4 @@ func (p *Policy) keptCookies(lines []string) string {
 func (p *Policy) keepsCookie(cookie string) bool {
 	name, _, ok := strings.Cut(cookie, "=")
 	return ok && slices.Contains(p.cfg.KeepCookies, strings.TrimSpace(name))
-}
-
-// removeSetCookies is the answer's half of step 5: a login cookie would outlive
-// revocation and escape the scopes.
-func (p *Policy) removeSetCookies(header http.Header) {
-	for _, name := range [...]string{"Set-Cookie", http.TrailerPrefix + "Set-Cookie"} {
-		lines, found := header[name]
-		if !found {
-			continue
-		}
-		header[name] = slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return !p.keepsCookie(line) })
-		if len(header[name]) == 0 {
-			delete(header, name)
-		}
-	}
 }

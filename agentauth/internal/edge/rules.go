@@ -3,8 +3,8 @@ package edge
 import (
 	"fmt"
 	"net/http"
-	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 )
@@ -22,56 +22,44 @@ type requirement struct {
 	scopes []string
 	// rule counts from 1 in written order. It is 0 when none matched.
 	rule int
+	// cause names the reading that asks the most, unless that is the plain one.
+	cause string
+	// destination is a second path that the credential's resource must hold.
+	destination string
 }
 
 var (
-	needsRead  = []string{config.ScopeRead}
-	needsWrite = []string{config.ScopeWrite}
+	needsNothing = requirement{public: true}
+	needsRead    = []string{config.ScopeRead}
+	needsWrite   = []string{config.ScopeWrite}
 )
 
-// requirementOf is step 3. A request must pass the rules in every way that the
-// upstream might read it.
-func (p *Policy) requirementOf(r *http.Request, otherMethods []string, reread func(*http.Request) *http.Request) (requirement, error) {
-	var urls []*url.URL
-	if len(p.rules) > 0 {
-		urls = otherURLs(r.URL)
-	}
-	need, err := p.firstMatch(r)
-	if err != nil || len(otherMethods)+len(urls) == 0 {
-		return need, err
-	}
-	for _, u := range append(urls, r.URL) {
-		for _, method := range append([]string{r.Method}, otherMethods...) {
-			reading := *r
-			reading.Method, reading.URL = method, u
-			also, err := p.firstMatch(reread(&reading))
-			if err != nil {
-				return requirement{}, err
-			}
-			need = need.and(also)
-		}
-	}
-	return need, nil
-}
-
-func (p *Policy) firstMatch(r *http.Request) (requirement, error) {
+// firstMatch tries the rules on one reading, which holds call unless that is "".
+func (p *Policy) firstMatch(r *http.Request, call string) (requirement, error) {
 	for i := range p.rules {
-		rule := &p.rules[i]
-		matched, err := rule.Match(r)
-		if err != nil {
-			return requirement{}, &matchError{fmt.Errorf("matching agent_auth rule %d: %w", i+1, err)}
-		}
-		if matched {
-			return requirement{rule.Action == config.Public, rule.Action == config.Deny, rule.Scopes, i + 1}, nil
+		if matched, err := p.matches(i+1, r); matched || err != nil {
+			rule := &p.rules[i]
+			return requirement{public: rule.Action == config.Public, denied: rule.Action == config.Deny, scopes: rule.Scopes, rule: i + 1}, err
 		}
 	}
 	if !p.byMethod {
 		return requirement{denied: true}, nil
 	}
-	if reads := r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions; reads && !isWebSocket(r) {
+	reads := r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions
+	if reads && !isWebSocket(r) && onlyReads(call) {
 		return requirement{scopes: needsRead}, nil
 	}
 	return requirement{scopes: needsWrite}, nil
+}
+
+func onlyReads(call string) bool { return call == "" || strings.HasPrefix(call, "query:") }
+
+func (p *Policy) matches(rule int, r *http.Request) (bool, error) {
+	matched, err := p.rules[rule-1].Match(r)
+	if err != nil {
+		return false, &matchError{fmt.Errorf("matching agent_auth rule %d: %w", rule, err)}
+	}
+	return matched, nil
 }
 
 // matchError is a matcher's failure, which is the server's to answer.
@@ -81,34 +69,28 @@ func (e *matchError) Unwrap() error { return e.error }
 
 // and returns what passes only if both pass.
 func (n requirement) and(other requirement) requirement {
+	destination := max(n.destination, other.destination) // a request has one at most
 	switch {
-	case n.denied || other.public:
-		return n
-	case other.denied || n.public:
-		return other
-	}
-	for _, scope := range other.scopes {
-		if !slices.Contains(n.scopes, scope) {
-			n.scopes = append(slices.Clip(n.scopes), scope)
+	case n.denied, other.public && (n.rule > 0 || !n.public):
+	case other.denied, n.public:
+		n = other
+	default:
+		for _, scope := range other.scopes {
+			if !slices.Contains(n.scopes, scope) {
+				n.scopes, n.cause = append(slices.Clip(n.scopes), scope), other.cause
+			}
 		}
 	}
+	n.destination = destination
 	return n
-}
-
-// orDenied replaces a refusal that a better token would cure, where none would.
-func (n requirement) orDenied(err error) error {
-	if n.denied {
-		return errDenied
-	}
-	return err
 }
 
 // authorize is the second half of step 4.
 func (p *Policy) authorize(identity *Identity, need requirement, path string) error {
 	if need.denied {
-		return errDenied
+		return p.deniedBy(need)
 	}
-	if !isUnder(path, identity.entry.Resource) {
+	if resource := identity.entry.Resource; !isUnder(path, resource) || need.destination != "" && !isUnder(need.destination, resource) {
 		return invalidToken("The token is for another resource; get one for this resource.")
 	}
 	for _, scope := range need.scopes {

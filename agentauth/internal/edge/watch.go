@@ -13,36 +13,32 @@ import (
 // WatchInterval is how often [Memory.Watch] should run.
 const WatchInterval = 100 * time.Millisecond
 
-// flights lists the requests under way, spread so that they share no lock.
-type flights [64]shard
+var errUserChanged = denied("The user's account changed while the request was open; send it again.")
+
+// flights holds the requests under way, spread so that they seldom share a lock.
+type flights [16]shard
 
 type shard struct {
-	mu    sync.Mutex // guards the list
-	first *flight
-	_     [48]byte // a cache line each
+	mu sync.Mutex // guards seen
+	// seen says of each flight whether a watch has seen it before.
+	seen map[*flight]bool
 }
 
 func (all *flights) add(f *flight) *shard {
 	s := &all[rand.N(len(all))]
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if f.next, s.first = s.first, f; f.next != nil {
-		f.next.prev = f
+	if s.seen == nil {
+		s.seen = map[*flight]bool{}
 	}
+	s.seen[f] = false
 	return s
 }
 
 func (s *shard) remove(f *flight) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if f.next != nil {
-		f.next.prev = f.prev
-	}
-	if f.prev != nil {
-		f.prev.next = f.next
-	} else {
-		s.first = f.next
-	}
+	delete(s.seen, f)
 }
 
 // aged returns the flights that were already there at the last call.
@@ -50,11 +46,11 @@ func (all *flights) aged() (list []*flight) {
 	for i := range all {
 		s := &all[i]
 		s.mu.Lock()
-		for f := s.first; f != nil; f = f.next {
-			if f.aged {
+		for f, seen := range s.seen {
+			if seen {
 				list = append(list, f)
 			}
-			f.aged = true
+			s.seen[f] = true
 		}
 		s.mu.Unlock()
 	}
@@ -64,7 +60,8 @@ func (all *flights) aged() (list []*flight) {
 // Watch authenticates each long request again, and cuts those that would now be
 // refused. One check thus covers revocation, expiry, the directory, a narrowed
 // grant and a node that is out of touch. The rule stays the one that admitted
-// the request: matchers cannot run on a request that a handler is using.
+// the request: matchers cannot run on a request that a handler is using. So
+// a request is also cut when a fact changes that the rules looked at.
 //
 // current returns the edge that stands in for one that a reload may have retired.
 func (m *Memory) Watch(ctx context.Context, current func(*Edge) *Edge) {
@@ -93,7 +90,12 @@ func (e *Edge) recheck(ctx context.Context, f *flight) error {
 	if err != nil {
 		return err
 	}
-	return e.authorize(identity, f.need, f.path)
+	for _, consulted := range f.consulted {
+		if identity.Fact(consulted.name) != consulted.value {
+			return errUserChanged
+		}
+	}
+	return e.authorize(identity, f.need, f.path())
 }
 
 func (e *Edge) cut(f *flight, reason error) {

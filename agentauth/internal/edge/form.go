@@ -1,0 +1,119 @@
+package edge
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// maxForm is how much of a form is read before the rules are tried. The rest is
+// scanned on its way to the upstream.
+const maxForm = 64 << 10
+
+var (
+	// unseenMethods is what a form that cannot be scanned might ask for.
+	unseenMethods = []string{http.MethodGet, http.MethodPut, http.MethodPatch, http.MethodDelete}
+
+	anyCharset = regexp.MustCompile(`charset\W*([\w.:-]*)`)
+	// asciiCharset matches the charsets that spell our fields' names as ASCII does.
+	asciiCharset = regexp.MustCompile(`^(|utf-?8|(us-)?ascii|iso[-_]?8859-\d+|latin-?\d|(windows-|cp)125\d|koi8-[ru]|gb(k|2312|18030)|big5|euc-(jp|kr)|shift[-_]jis|windows-31j)$`)
+
+	errBrokenForm = badRequest("The form could not be read to its end; send it again.")
+)
+
+// unscannable says why a form's fields cannot be known. It completes "The form".
+type unscannable string
+
+func (u unscannable) Error() string { return string(u) }
+
+// refusal is the answer where deny_param must know every field.
+func (u unscannable) refusal() error {
+	return badRequest("The form " + string(u) + ", so it cannot be checked for the parameters of deny_param; send a plain, well-formed form.")
+}
+
+// search is what a form is scanned for.
+type search struct {
+	denied []string
+	// override is given the value of each _method.
+	override func(value string) error
+}
+
+// formScanner takes a form piece by piece, and returns how much of data is
+// harmless. The next call must begin with the rest. So a field that it objects to
+// is never passed on, not even in part.
+type formScanner interface {
+	scan(data string, atEOF bool) (cleared int, err error)
+}
+
+// formKind makes a scanner for one encoding of forms.
+type formKind func(search) formScanner
+
+// kindOfForm returns nil if no backend would take r's body for a form.
+func kindOfForm(r *http.Request, watchesAll bool) (kind formKind, untyped bool, err error) {
+	if r.ContentLength == 0 || r.Body == nil || r.Method == http.MethodConnect {
+		return nil, false, nil
+	}
+	types := r.Header["Content-Type"]
+	contentType := strings.Join(types, ",")
+	lower := strings.ToLower(contentType)
+	isMultipart, isEncoded := strings.Contains(lower, "multipart/"), strings.Contains(lower, "form-urlencoded")
+	// Rack takes an untyped POST for a form, and FastCGI labels any untyped body as one.
+	untyped = strings.Trim(lower, ",") == "" && (watchesAll || strings.EqualFold(r.Method, http.MethodPost) || r.Method != strings.ToUpper(r.Method))
+	isCompressed := func(coding string) bool { return !strings.EqualFold(coding, "identity") }
+	isForeign := func(charset []string) bool { return !asciiCharset.MatchString(charset[1]) }
+	switch {
+	case !isMultipart && !isEncoded && !untyped:
+		return nil, false, nil
+	case len(types) > 1 || isMultipart && isEncoded:
+		return nil, false, unscannable("has more than one type")
+	case slices.ContainsFunc(listed(r.Header["Content-Encoding"]), isCompressed):
+		return nil, false, unscannable("is compressed")
+	case slices.ContainsFunc(anyCharset.FindAllStringSubmatch(lower, -1), isForeign):
+		return nil, false, unscannable("is in an unknown charset")
+	case isMultipart:
+		kind, err = multipartForm(contentType)
+		return kind, false, err
+	}
+	return urlencodedForm, untyped, nil
+}
+
+// searchForm scans as much of a form as may be waited for. The body reads as before afterwards.
+func (t *trial) searchForm() error {
+	r, denied := t.source, t.edge.deniedParams
+	kind, untyped, err := kindOfForm(r, denied != nil)
+	switch {
+	case kind == nil:
+	case r.ContentLength > maxForm, untyped && r.ContentLength < 0: // more likely a stream, which must not wait
+		t.unscanned = kind
+	default:
+		start, readErr := io.ReadAll(io.LimitReader(r.Body, maxForm+1))
+		if readErr != nil {
+			return errBrokenForm
+		}
+		r.Body = struct {
+			io.Reader
+			io.Closer
+		}{io.MultiReader(bytes.NewReader(start), r.Body), r.Body}
+		var named []string
+		_, err = kind(search{denied, func(value string) (err error) {
+			named, err = distinctMethods(append(named, value))
+			return err
+		}}).scan(string(start), len(start) <= maxForm)
+		if t.named = append(t.named, named...); err == nil && len(start) > maxForm {
+			t.unscanned = kind
+		}
+	}
+	why, ok := errors.AsType[unscannable](err)
+	switch {
+	case !ok:
+		return err
+	case denied != nil:
+		return why.refusal()
+	}
+	t.named = append(t.named, unseenMethods...)
+	return nil
+}

@@ -1,0 +1,194 @@
+package edge
+
+import (
+	"mime"
+	"regexp"
+	"strings"
+)
+
+// Parsers of multipart forms differ on nearly all that is irregular, and
+// mime/multipart neither tells where it is in the stream nor what it passed over.
+// So this scanner accepts only the framing on which all agree, and within a
+// part's head takes every text for a name that any of them might.
+
+const errMalformed = unscannable("is malformed")
+
+var (
+	// boundaryParameter starts where PHP would look for the boundary.
+	boundaryParameter = regexp.MustCompile(`(?i)boundary[\s*\d]*=`)
+	plainBoundary     = regexp.MustCompile(`^[\w'()+./:=? *~!#$%&^|@{}-]{0,199}[\w'()+./:=?*~!#$%&^|@{}-]$`)
+	nameParameter     = regexp.MustCompile(`(?i)(?:\bname([*\d]*)\s*=+|^content-id\s*:)\s*`)
+	extendedName      = regexp.MustCompile(`(?i)^["']?utf-8'[\w-]*'`)
+)
+
+func multipartForm(contentType string) (formKind, error) {
+	_, parameters, _ := mime.ParseMediaType(contentType)
+	boundary := parameters["boundary"]
+	found := boundaryParameter.FindAllStringIndex(contentType, -1)
+	if len(found) == 1 && plainBoundary.MatchString(boundary) {
+		start, end := found[0][0], found[0][1]
+		// PHP takes the first "boundary", and prefers one in lower case.
+		first := strings.Index(contentType, "boundary")
+		if first < 0 {
+			first = strings.Index(strings.ToLower(contentType), "boundary")
+		}
+		written, _, _ := strings.Cut(contentType[end:], ";")
+		if first == start && end-start == len("boundary=") && (written == boundary || written == `"`+boundary+`"`) {
+			return func(s search) formScanner { return &partScanner{search: s, delimiter: "--" + boundary, last: '\n'} }, nil
+		}
+	}
+	return nil, unscannable("has no single, plain boundary")
+}
+
+// partScanner scans multipart/*.
+type partScanner struct {
+	search
+	delimiter string
+	last      byte // that was cleared
+	closed    bool // the last delimiter was a closing one
+}
+
+func (s *partScanner) scan(data string, atEOF bool) (cleared int, err error) {
+	pass := func(n int) {
+		if cleared += n; n > 0 {
+			s.last = data[cleared-1]
+		}
+	}
+	for {
+		rest := data[cleared:]
+		at := strings.Index(rest, s.delimiter)
+		switch {
+		case at < 0 && !atEOF:
+			pass(len(rest) - overlap(rest, s.delimiter))
+			return cleared, nil
+		case at < 0 && s.closed:
+			return len(data), nil
+		case at < 0:
+			return cleared, errMalformed
+		}
+		// Some parsers find a delimiter in the middle of a line.
+		if pass(at); s.last != '\n' {
+			return cleared, errMalformed
+		}
+		after := rest[at+len(s.delimiter):]
+		n, err := s.part(after[:min(len(after), maxField)], atEOF)
+		if n == 0 && err == nil && (atEOF || len(after) >= maxField) {
+			err = errMalformed
+		}
+		if n == 0 {
+			return cleared, err
+		}
+		pass(len(s.delimiter) + n)
+	}
+}
+
+// overlap returns the length of the longest end of text that delimiter begins with.
+func overlap(text, delimiter string) int {
+	n := min(len(text), len(delimiter))
+	for !strings.HasSuffix(text, delimiter[:n]) {
+		n--
+	}
+	return n
+}
+
+// part takes what follows a delimiter. It returns how much of that is harmless,
+// or 0 if it must see more.
+func (s *partScanner) part(text string, atEOF bool) (int, error) {
+	var eol string
+	switch {
+	case len(text) < 2:
+		return 0, nil
+	case text == "--" && !atEOF:
+		return 0, nil
+	case text == "--" || strings.HasPrefix(text, "--\r") || strings.HasPrefix(text, "--\n"):
+		s.closed = true
+		return 2, nil
+	case text[:2] == "\r\n":
+		eol = "\r\n"
+	case text[0] == '\n':
+		eol = "\n"
+	default:
+		return 0, errMalformed
+	}
+	end := strings.Index(text, eol+eol)
+	switch {
+	case end < 0:
+		return 0, nil
+	case end == 0 || strings.Contains(text[:end], s.delimiter):
+		return 0, errMalformed
+	}
+	head, length := text[len(eol):end], end+2*len(eol)
+	overrides, err := s.checkHead(head, eol)
+	if err != nil {
+		return 0, err
+	}
+	if overrides {
+		value, _, whole := strings.Cut(text[length:], s.delimiter)
+		switch {
+		case strings.Contains(strings.ToLower(head), "base64"):
+			return 0, unscannable("has an encoded _method")
+		case !whole:
+			return 0, nil
+		}
+		if err := s.override(value); err != nil {
+			return 0, err
+		}
+	}
+	s.closed = false
+	return length, nil
+}
+
+func (s *partScanner) checkHead(head, eol string) (overrides bool, err error) {
+	head = strings.ReplaceAll(strings.ReplaceAll(head, eol+" ", " "), eol+"\t", "\t")
+	for line := range strings.SplitSeq(head, eol) {
+		// PHP joins a line without a colon to the one before.
+		if !strings.Contains(line, ":") || strings.ContainsAny(line, "\r\n\x00") || fold(line[0]) == '-' {
+			return false, errMalformed
+		}
+		for _, at := range nameParameter.FindAllStringSubmatchIndex(line, -1) {
+			names, err := namesIn(line[at[1]:], line[max(0, at[2]):max(0, at[3])])
+			if err != nil {
+				return false, err
+			}
+			for _, name := range names {
+				also, denial := checkField(name, s.denied)
+				if denial != nil {
+					return false, denial
+				}
+				overrides = overrides || also
+			}
+		}
+	}
+	return overrides, nil
+}
+
+// namesIn returns each name that a parser might find at the start of text. suffix
+// is RFC 2231's, as in name*= and name*0=.
+func namesIn(text, suffix string) (names []string, err error) {
+	if strings.Contains(suffix, "*") {
+		charset := extendedName.FindString(text)
+		if suffix != "*" || charset == "" {
+			return nil, unscannable("has a name in pieces or in an unknown charset")
+		}
+		text = text[len(charset):]
+	}
+	ends := []string{";", "; \t", `;, "'()<>:/?=` + "\t"}
+	if text != "" && (text[0] == '"' || text[0] == '\'') {
+		text, ends = text[1:], []string{text[:1], text[:1] + ";"}
+	}
+	for _, end := range ends {
+		name := text
+		if i := strings.IndexAny(text, end); i >= 0 {
+			name = text[:i]
+		}
+		names = append(names, name, unescape(strings.ReplaceAll(name, `\`, "")))
+		if strings.Contains(name, "=?") { // as .NET writes, and Java reads
+			decoded, err := new(mime.WordDecoder).DecodeHeader(name)
+			if err != nil {
+				return nil, unscannable("has a name in an unknown charset")
+			}
+			names = append(names, decoded)
+		}
+	}
+	return names, nil
+}
