@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 	"unicode"
-"unicode/utf8"
+	"unicode/utf8"
 
 	"golang.org/x/net/idna"
 	"golang.org/x/text/unicode/norm"

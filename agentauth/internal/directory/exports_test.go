@@ -41,6 +41,7 @@ func TestTheAddressColumnIsFound(t *testing.T) {
 	for _, name := range []string{"Email Address [Required]", "mail", "userPrincipalName", "user_email", "Primary Email", "E-Mail-Adresse", "profile.email", "Email*"} {
 		outcome{ada: "1/a"}.check(t, "ID,"+name+",login,Recovery Email,second factor\n1,ada@example.com,a,home@example.com,email\n", config.Users{})
 	}
+	outcome{ada: "/"}.check(t, "email,sales@example.com\nada@example.com,member\n", config.Users{})
 	const entra = "userPrincipalName,id,mail\nADA@example.com,1,ada@example.com\nbob@example.com,2,\n"
 	const guest = "c_home.example#EXT#@example.com,3,c@home.example\n"
 	outcome{ada: "1/"}.check(t, entra, config.Users{})

@@ -28,10 +28,9 @@ type header struct {
 // named, else one named email, else one by another usual name. Whatever stands
 // above it is a title.
 func findHeader(text, emailColumn string) (header, error) {
-	matching := func(match func(title) bool) func([]title) []int {
-		return func(titles []title) []int { return columnsWhere(titles, match) }
-	}
-	choices := []func([]title) []int{matching(isAddress), matching(isOtherAddress)}
+	choices := []func([]title) []int{unlessAPerson(isAddress), unlessAPerson(isOtherAddress), func(titles []title) []int {
+		return columnsWhere(titles, isAddress) // A column may be named after a mailbox.
+	}}
 	missing := `there is no address column; begin the file with a header row that has one named "email", or name it with email_column`
 	if emailColumn != "" {
 		choices = []func([]title) []int{func(titles []title) []int { return columnsNamed(titles, emailColumn) }}
@@ -46,6 +45,17 @@ func findHeader(text, emailColumn string) (header, error) {
 		}
 	}
 	return header{}, faultAt(1, missing+". Commas, semicolons or tabs go between the names")
+}
+
+// unlessAPerson finds columns, but none in a row that holds an address: "email"
+// may be a value too, such as a way to sign in.
+func unlessAPerson(match func(title) bool) func([]title) []int {
+	return func(titles []title) []int {
+		if slices.ContainsFunc(titles, func(t title) bool { return normalized(string(t)) != "" }) {
+			return nil
+		}
+		return columnsWhere(titles, match)
+	}
 }
 
 // firstHeader returns the first row in which addresses finds a column.
@@ -79,14 +89,13 @@ func declaredSeparator(line string) (separator rune, ok bool) {
 	return separator, ok && strings.ContainsRune(",;\t|: ", separator)
 }
 
-// readTitles takes the row at the very start of text for a header, unless it is
-// a person's: "email" may be a value too, such as a way to sign in.
+// readTitles takes the row at the very start of text for a header.
 func readTitles(text string, separator rune) []title {
 	if strings.HasPrefix(text, "\n") {
 		return nil
 	}
 	cells, err := newReader(text, separator).Read()
-	if err != nil || slices.ContainsFunc(cells, func(cell string) bool { return normalized(cell) != "" }) {
+	if err != nil {
 		return nil
 	}
 	return titlesOf(cells)

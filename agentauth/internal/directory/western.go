@@ -90,7 +90,7 @@ func isOdd(word []rune) bool {
 		case !isHigh(r):
 			hasPlain = true
 		case !unicode.IsLetter(r) && !strings.ContainsRune(inWords, r), unicode.IsUpper(r) && unicode.IsLower(previous),
- r == 'Ÿ': // the Macintosh's ü
+			r == 'Ÿ': // the Macintosh's ü
 			return true
 		}
 		previous = r

@@ -47,7 +47,7 @@ func (x *xmlReader) advance() {
 	x.tag, x.text, x.pieces = nil, x.text[:0], 0
 	for x.err == nil && x.tag == nil {
 		token, err := x.decoder.RawToken()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return
 		}
 		if err != nil {
