@@ -36,9 +36,10 @@ type Store interface {
 	View(ctx context.Context, site string, fn func(Reader) error) error
 
 	// Update runs fn at most once, as the site's only writer on any node.
-	// When Update returns nil the writes are on disk. When fn fails, none
-	// of them happen and its error is returned. After any other error the
-	// writes may or may not have happened, but never in part.
+	// When Update returns nil the writes are on disk, and so is all that fn
+	// read, even if it wrote nothing. When fn fails, none of its writes happen
+	// and its error is returned. After any other error the writes may or may
+	// not have happened, but never in part.
 	Update(ctx context.Context, site string, fn func(Tx) error) error
 
 	// Close waits for running transactions and releases the store.
@@ -54,6 +55,25 @@ type Shared interface {
 	// transactions, so that any number of callers puts a bounded load on
 	// the database.
 	Peek(ctx context.Context, site, table, key string) ([]byte, error)
+}
+
+// Speculator is a [Store] that writes faster for functions that can be repeated.
+type Speculator interface {
+	Store
+
+	// Speculate is Update, but may run fn several times, one after another.
+	// Only the last run counts. An earlier one may find stored records absent,
+	// or see writes that never happen, so fn must leave nothing behind that the
+	// next run does not replace.
+	Speculate(ctx context.Context, site string, fn func(Tx) error) error
+}
+
+// Speculate uses [Speculator.Speculate] if store has it, and otherwise Update.
+func Speculate(ctx context.Context, store Store, site string, fn func(Tx) error) error {
+	if speculator, ok := store.(Speculator); ok {
+		return speculator.Speculate(ctx, site, fn)
+	}
+	return store.Update(ctx, site, fn)
 }
 
 // Reader reads one site's tables. Keys are any non-empty bytes, ordered

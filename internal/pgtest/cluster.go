@@ -15,7 +15,11 @@ import (
 	"time"
 )
 
-const startTimeout = time.Minute
+const (
+	startTimeout = time.Minute
+	// clusterName is also the name by which a primary knows its standby.
+	clusterName = "pgtest"
+)
 
 // ErrNotInstalled means that PostgreSQL's server programs were not found.
 var ErrNotInstalled = errors.New("PostgreSQL is not installed: no initdb in PATH or /usr/lib/postgresql")
@@ -76,12 +80,8 @@ func (c *Cluster) create() (err error) {
 	if c.owner, err = chooseOwner(c.dir, passwordFile); err != nil {
 		return err
 	}
-	output, err := c.command("initdb", "--username=postgres", "--auth=scram-sha-256", "--pwfile="+passwordFile,
-		"--encoding=UTF8", "--locale=C", "--no-sync").CombinedOutput()
-	if err != nil {
-		return fmt.Errorf("initdb: %w\n%s", err, output)
-	}
-	return nil
+	return c.run("initdb", "--username=postgres", "--auth=scram-sha-256", "--pwfile="+passwordFile,
+		"--encoding=UTF8", "--locale=C", "--no-sync")
 }
 
 // command passes on none of our environment, where PG variables could name
@@ -96,16 +96,22 @@ func (c *Cluster) command(program string, args ...string) *exec.Cmd {
 // startOnFreePort tries again if another process takes the port first.
 func (c *Cluster) startOnFreePort() (err error) {
 	for range 3 {
-		var probe net.Listener
-		if probe, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
+		if c.address, err = freeAddress(); err != nil {
 			return err
 		}
-		c.address = probe.Addr().String()
-		if err = errors.Join(probe.Close(), c.Start()); err == nil {
+		if err = c.Start(); err == nil {
 			return nil
 		}
 	}
 	return err
+}
+
+func freeAddress() (string, error) {
+	probe, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	return probe.Addr().String(), probe.Close()
 }
 
 // Start starts the server again after [Cluster.Crash], on the same port, and
@@ -120,6 +126,7 @@ func (c *Cluster) Start() error {
 	args := []string{"-h", host, "-p", port}
 	for _, setting := range append([]string{
 		"unix_socket_directories=", "fsync=off", "max_connections=300", "shared_buffers=32MB", "max_wal_size=128MB",
+		"cluster_name=" + clusterName,
 	}, c.settings...) {
 		args = append(args, "-c", setting)
 	}

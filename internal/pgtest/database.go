@@ -16,20 +16,23 @@ import (
 func (c *Cluster) Database(t testing.TB) (dsn string) {
 	t.Helper()
 	name := "test_" + strings.ToLower(rand.Text())
-	Exec(t, c.dsn("postgres"), "CREATE DATABASE "+name)
+	Exec(t, c.DSN(), "CREATE DATABASE "+name)
 	t.Cleanup(func() {
 		c.mu.Lock()
 		running := c.server != nil
 		c.mu.Unlock()
 		if running {
-			Exec(t, c.dsn("postgres"), "DROP DATABASE "+name+" WITH (FORCE)")
+			Exec(t, c.DSN(), "DROP DATABASE "+name+" WITH (FORCE)")
 		}
 	})
-	return c.dsn(name)
+	return c.dsnAt(c.address, name)
 }
 
-func (c *Cluster) dsn(database string) string {
-	return fmt.Sprintf("postgres://postgres:%s@%s/%s?sslmode=disable", c.password, c.address, database)
+// DSN is that of the cluster's first database, for one who has it to themselves.
+func (c *Cluster) DSN() string { return c.dsnAt(c.address, "postgres") }
+
+func (c *Cluster) dsnAt(address, database string) string {
+	return fmt.Sprintf("postgres://postgres:%s@%s/%s?sslmode=disable", c.password, address, database)
 }
 
 // Exec runs SQL statements on a connection of their own.

@@ -3,7 +3,7 @@
 //
 // Tests that only need a database share a cluster: their TestMain calls [Main],
 // and they call [Shared]. A test that crashes the server takes its own from
-// [New]. A [Proxy] cuts off one client.
+// [New]. A [Proxy] slows down or cuts off one client, and a [Pooler] is PgBouncer.
 package pgtest
 
 import (
@@ -56,12 +56,16 @@ func New(t testing.TB, settings ...string) *Cluster {
 	t.Helper()
 	c, err := Start(settings...)
 	requireStarted(t, err)
+	closeAtEnd(t, c)
+	return c
+}
+
+func closeAtEnd(t testing.TB, c *Cluster) {
 	t.Cleanup(func() {
 		if err := c.Close(); err != nil {
 			t.Error(err)
 		}
 	})
-	return c
 }
 
 func requireStarted(t testing.TB, err error) {
@@ -69,6 +73,11 @@ func requireStarted(t testing.TB, err error) {
 	if errors.Is(err, ErrNotInstalled) {
 		testenv.Missing(t, "PostgreSQL", err)
 	}
+	must(t, err)
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}

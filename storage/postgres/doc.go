@@ -1,10 +1,10 @@
 // Package postgres keeps the gateway's records in a PostgreSQL database that
 // several nodes share.
 //
-// All records are rows of agent_auth_records. An Update holds an advisory lock
+// All records are rows of agent_auth_records. A writer holds an advisory lock
 // on its site until it commits, so a site's commits have one order on every
-// node. That also bounds a site's writes to one at a time, each a few round
-// trips and one flush of the database's log.
+// node. The writers that wait on a node share one hold of that lock: they run in
+// memory, on a draft of the site, and are committed together.
 //
 // So that a node that is cut off cannot keep that lock, the database ends an
 // Update that stays silent for two seconds: its function must not wait for

@@ -3,7 +3,6 @@ package postgres
 import (
 	"context"
 	"embed"
-	"errors"
 	"fmt"
 	"io/fs"
 
@@ -26,43 +25,6 @@ const createVersionSQL = `
 		format     integer NOT NULL
 	);
 	INSERT INTO agent_auth_version (migrations, format) VALUES (0, 0)`
-
-// version is the state of a database: how many migrations made its tables, and
-// the [storage.Format] of the records in them.
-type version struct{ migrations, format int }
-
-func currentVersion() version { return version{migrations: len(migrations), format: storage.Format} }
-
-// errOutdated means that a database which this node had prepared was put back
-// to an earlier state. Until it is marked again, an earlier release would read
-// what this one wrote.
-var errOutdated = errors.New("agent_auth_version states an earlier format than it did")
-
-const versionSQL = "SELECT migrations, format FROM agent_auth_version"
-
-// scan reads the answer to versionSQL, and fails if it is newer than ours.
-func (v *version) scan(row pgx.Row) error {
-	err := row.Scan(&v.migrations, &v.format)
-	if errors.Is(err, pgx.ErrNoRows) {
-		return fmt.Errorf("%w: table agent_auth_version is empty", storage.ErrDamaged)
-	}
-	if ours := currentVersion(); v.migrations > ours.migrations || v.format > ours.format {
-		return fmt.Errorf("%w: agent_auth_version states format %d and migration %d, and this release has %d and %d",
-			storage.ErrNewerFormat, v.format, v.migrations, ours.format, ours.migrations)
-	}
-	return err
-}
-
-// queueVersionCheck fails the batch unless the database's version is ours.
-func queueVersionCheck(b *pgx.Batch) {
-	b.Queue(versionSQL).QueryRow(func(row pgx.Row) error {
-		var v version
-		if err := v.scan(row); err != nil || v == currentVersion() {
-			return err
-		}
-		return errOutdated
-	})
-}
 
 // migrate brings the database up to date in one transaction. If it is, migrate
 // takes no lock and needs no right to create tables.
@@ -107,7 +69,7 @@ func readVersion(session *session) (v version, exists bool, err error) {
 		return v, false, err
 	}
 	check := &pgx.Batch{}
-	check.Queue(versionSQL).QueryRow(v.scan)
+	check.Queue(stateSQL).QueryRow(v.scan)
 	err = session.send(check)
 	return v, true, err
 }
@@ -124,6 +86,5 @@ func applyMigrations(session *session, names []string) error {
 	}
 	ours, finish := currentVersion(), &pgx.Batch{}
 	finish.Queue("UPDATE agent_auth_version SET migrations = $1, format = $2", ours.migrations, ours.format)
-	finish.Queue("COMMIT")
-	return session.send(finish)
+	return session.commit(finish)
 }

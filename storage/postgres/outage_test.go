@@ -146,7 +146,7 @@ func TestHungPeekReplacesIdleConnections(t *testing.T) {
 	fillPool(t, s, 4)
 	network.BlackHole()
 	network.Heal()
-	check(t, peekAt(t.Context(), s, "key"), errNoAnswer)
+	check(t, peekAt(t.Context(), s, "key"), storage.ErrNotFound)
 	must(t, put(t.Context(), s, "key"))
 	must(t, peekAt(t.Context(), s, "key"))
 }

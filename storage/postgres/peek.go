@@ -66,6 +66,9 @@ func (s *Store) answerPeeks(ctx context.Context) {
 		for peeks := s.peeks.take(); len(peeks) > 0; peeks = s.peeks.take() {
 			started, interval := time.Now(), peekInterval
 			err := s.queryPeeks(ctx, peeks)
+			if errors.Is(err, errNoAnswer) {
+				err = s.queryPeeks(ctx, peeks) // on a new connection
+			}
 			for _, p := range peeks {
 				p.err = err
 				close(p.done)
@@ -94,7 +97,7 @@ func (s *Store) queryPeeks(ctx context.Context, peeks []*peek) error {
 			}
 			return rows.Err()
 		})
-		queueVersionCheck(b)
+		queueStateCheck(b)
 	})
 	s.observe(ctx, err)
 	if errors.Is(err, errNoAnswer) {

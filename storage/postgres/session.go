@@ -6,7 +6,10 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/internal/patience"
 )
 
 const (
@@ -14,6 +17,8 @@ const (
 	// this side too, because a network that drops packets reports nothing.
 	roundTripTimeout = 5 * time.Second
 	rollbackTimeout  = time.Second
+	// maxSilence is well below what the database allows a writer.
+	maxSilence = 500 * time.Millisecond
 )
 
 var (
@@ -27,11 +32,13 @@ type session struct {
 	timeout time.Duration
 	pool    *pgxpool.Pool
 	conn    *pgxpool.Conn
+	heard   time.Time // when the database last answered
 
 	// err is the first failure. It sticks, so that a function that ignores an
 	// error cannot commit the rest of its work.
 	err error
-	// lost means that the connection broke, and not because the caller left.
+	// lost means that the connection broke, and not because the caller left, or
+	// that its server is not the primary.
 	lost bool
 }
 
@@ -58,35 +65,48 @@ func begin(ctx context.Context, pool *pgxpool.Pool, timeout time.Duration, queue
 }
 
 func (s *session) acquire() error {
-	return s.within(roundTripTimeout, func(ctx context.Context) (err error) {
-		s.conn, err = s.pool.Acquire(ctx)
-		return err
+	return s.within(roundTripTimeout, func(ctx *patience.Context) (err error) {
+		for {
+			s.conn, err = s.pool.Acquire(ctx)
+			// A login's own time-out also counts the time in which we stood still.
+			if timedOut := pgconn.Timeout(err) || errors.Is(err, context.DeadlineExceeded); !timedOut || ctx.Err() != nil || !ctx.Stalled() {
+				return err
+			}
+		}
 	})
 }
 
 // send runs a batch, with its callbacks, in one round trip.
 func (s *session) send(batch *pgx.Batch) error {
-	return s.within(s.timeout, func(ctx context.Context) error {
+	return s.within(s.timeout, func(ctx *patience.Context) error {
 		return s.conn.SendBatch(ctx, batch).Close()
 	})
 }
 
 // script runs any number of statements that have no arguments.
 func (s *session) script(sql string) error {
-	return s.within(s.timeout, func(ctx context.Context) error {
+	return s.within(s.timeout, func(ctx *patience.Context) error {
 		_, err := s.conn.Exec(ctx, sql)
 		return err
 	})
 }
 
-func (s *session) within(timeout time.Duration, step func(context.Context) error) error {
+// keepAlive makes a round trip, unless there has just been one.
+func (s *session) keepAlive() {
+	if time.Since(s.heard) > maxSilence {
+		_ = s.script("SELECT") // the error sticks
+	}
+}
+
+func (s *session) within(timeout time.Duration, step func(*patience.Context) error) error {
 	if s.err != nil {
 		return s.err
 	}
-	ctx, cancel := context.WithTimeout(s.ctx, timeout)
+	ctx, cancel := patience.WithTimeout(s.ctx, timeout)
 	defer cancel()
 	switch err := step(ctx); {
 	case err == nil:
+		s.heard = time.Now()
 		return nil
 	case s.ctx.Err() != nil:
 		s.err = s.ctx.Err()
@@ -96,7 +116,7 @@ func (s *session) within(timeout time.Duration, step func(context.Context) error
 	default:
 		s.err = databaseError(err)
 	}
-	s.lost = s.conn != nil && s.conn.Conn().IsClosed()
+	s.lost = s.conn != nil && (s.conn.Conn().IsClosed() || isReadOnly(s.err))
 	return s.err
 }
 
@@ -109,7 +129,7 @@ func (s *session) end() {
 	}
 	conn := s.conn.Conn().PgConn()
 	if !conn.IsClosed() && conn.TxStatus() != 'I' {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(s.ctx), rollbackTimeout)
+		ctx, cancel := patience.WithTimeout(context.WithoutCancel(s.ctx), rollbackTimeout)
 		defer cancel()
 		_ = conn.Exec(ctx, "ROLLBACK").Close() // fails only with the connection
 	}

@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,13 +18,15 @@ import (
 // retryInterval is the pause between attempts to prepare the database.
 const retryInterval = 250 * time.Millisecond
 
+const forever = 100 * 365 * 24 * time.Hour
+
 // Store is a [storage.Shared] in a PostgreSQL database.
 type Store struct {
 	log      *slog.Logger
 	pool     *pgxpool.Pool
 	peekPool *pgxpool.Pool // of one connection
 	peeks    *peekQueue
-	gates    gates
+	queues   queues
 
 	// unusable is why calls fail at once: the database has not been prepared
 	// yet, or has a newer format.
@@ -34,11 +37,15 @@ type Store struct {
 	// open is read-locked by every running call. Close locks it for good.
 	open       sync.RWMutex
 	closeOnce  sync.Once
+	lifetime   context.Context
 	stop       context.CancelFunc
 	background sync.WaitGroup
 }
 
-var _ storage.Shared = (*Store)(nil)
+var (
+	_ storage.Shared     = (*Store)(nil)
+	_ storage.Speculator = (*Store)(nil)
+)
 
 // Open connects to the database at dsn, and creates or migrates its tables. ctx
 // bounds only this call. The store uses up to 16 connections, or the DSN's
@@ -53,7 +60,7 @@ func Open(ctx context.Context, dsn string, log *slog.Logger) (*Store, error) {
 		return nil, err
 	}
 	lifetime, stop := context.WithCancel(context.WithoutCancel(ctx))
-	s := &Store{log: log, peeks: newPeekQueue(), stop: stop}
+	s := &Store{log: log, peeks: newPeekQueue(), queues: queues{bySite: map[string]chan *writer{}}, lifetime: lifetime, stop: stop}
 	if err := s.makePools(lifetime, config); err != nil {
 		stop()
 		return nil, err
@@ -69,6 +76,8 @@ func Open(ctx context.Context, dsn string, log *slog.Logger) (*Store, error) {
 func (s *Store) makePools(ctx context.Context, config *pgxpool.Config) (err error) {
 	single := config.Copy()
 	single.MaxConns, single.MinConns, single.MinIdleConns = 1, 0, 0
+	// A login can take longer than a node may go without a poll.
+	single.MaxConnLifetime, single.MaxConnLifetimeJitter, single.MaxConnIdleTime = forever, 0, forever
 	if s.pool, err = pgxpool.NewWithConfig(ctx, config); err != nil {
 		return err
 	}
@@ -90,15 +99,20 @@ func (s *Store) Close() error {
 	return nil
 }
 
+// Ready returns why the database has not been prepared yet, if it has not.
+func (s *Store) Ready() error {
+	if reason := s.unusable.Load(); reason != nil {
+		return *reason
+	}
+	return nil
+}
+
 // enter admits a call, which must then call leave.
 func (s *Store) enter(ctx context.Context) error {
 	if !s.open.TryRLock() {
 		return storage.ErrClosed
 	}
-	err := ctx.Err()
-	if reason := s.unusable.Load(); err == nil && reason != nil {
-		err = *reason
-	}
+	err := cmp.Or(ctx.Err(), s.Ready())
 	if err != nil {
 		s.leave()
 	}
@@ -120,7 +134,7 @@ func (s *Store) prepare(ctx context.Context) error {
 
 func (s *Store) keepPreparing(ctx context.Context) {
 	for pause(ctx, retryInterval) {
-		if reason := s.unusable.Load(); reason != nil && !errors.Is(*reason, storage.ErrNewerFormat) {
+		if err := s.Ready(); err != nil && !errors.Is(err, storage.ErrNewerFormat) {
 			_ = s.prepare(ctx) // kept in s.unusable
 		}
 	}

@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -65,7 +66,7 @@ func TestCommitsAreSynchronous(t *testing.T) {
 	for given, want := range map[string]string{"off": "on", "local": "on", "remote_write": "on", "remote_apply": "remote_apply"} {
 		var got string
 		must(t, open(t, dsn+"&synchronous_commit="+given, quiet).Update(t.Context(), site, func(tx storage.Tx) error {
-			return tx.(*writer).session.conn.QueryRow(t.Context(), "SHOW synchronous_commit").Scan(&got)
+			return tx.(busyTx).session.conn.QueryRow(t.Context(), "SHOW synchronous_commit").Scan(&got)
 		}))
 		if got != want {
 			t.Errorf("synchronous_commit=%s became %s, want %s", given, got, want)
@@ -75,58 +76,77 @@ func TestCommitsAreSynchronous(t *testing.T) {
 
 func TestLargeUpdateIsSentInPartsAndStaysAtomic(t *testing.T) {
 	t.Parallel()
-	s := open(t, pgtest.Shared(t).Database(t), quiet)
-	for _, outcome := range []struct{ update, get error }{{os.ErrInvalid, storage.ErrNotFound}, {nil, nil}} {
-		check(t, s.Update(t.Context(), site, func(tx storage.Tx) error {
-			for i := range 2*maxHeldRecords + 1 {
-				must(t, tx.Put(table, strconv.Itoa(i), nil))
-			}
-			if w := tx.(*writer); w.unsent.Len() != 1 || len(w.known) != 1 {
-				t.Errorf("%d writes and %d values are held, want 1 of each", w.unsent.Len(), len(w.known))
-			}
-			_, err := tx.Get(table, "0")
-			must(t, err)
-			return outcome.update
-		}), outcome.update)
-		check(t, get(t.Context(), s, "0"), outcome.get)
-		check(t, get(t.Context(), s, strconv.Itoa(2*maxHeldRecords)), outcome.get)
-	}
-}
-
-func TestIgnoredFailureDoesNotCommit(t *testing.T) {
-	t.Parallel()
 	dsn := pgtest.Shared(t).Database(t)
 	s := open(t, dsn, quiet)
 	pgtest.Exec(t, dsn, "ALTER TABLE agent_auth_records ADD CHECK (key <> 'refused')")
-	err := s.Update(t.Context(), site, func(tx storage.Tx) error {
-		_, _ = tx.Put(table, "before", nil), tx.Put(table, "refused", nil)
-		_, _ = tx.Scan(table, "", "", 1)
-		_ = tx.Put(table, "after", nil)
-		return nil
-	})
-	if err == nil {
-		t.Error("Update succeeded")
+	for _, last := range []string{"refused", "taken"} {
+		err := s.Update(t.Context(), site, func(tx storage.Tx) (err error) {
+			for i := range maxPartRecords {
+				err = errors.Join(err, tx.Put(table, strconv.Itoa(i), nil))
+			}
+			return errors.Join(err, tx.Put(table, last, nil))
+		})
+		stored := queryInt(t, dsn, "SELECT count(*) FROM agent_auth_records")
+		if refused := last == "refused"; refused && (err == nil || stored != 0) || !refused && (err != nil || stored != maxPartRecords+1) {
+			t.Errorf("with a last key that is %s: got %v and %d records", last, err, stored)
+		}
 	}
-	check(t, get(t.Context(), s, "before"), storage.ErrNotFound)
-	check(t, get(t.Context(), s, "after"), storage.ErrNotFound)
 }
 
-func BenchmarkUpdate(b *testing.B) {
-	s := open(b, pgtest.New(b, "fsync=on").Database(b), quiet)
-	value := make([]byte, 400)
-	for n := 0; b.Loop(); n++ {
-		must(b, s.Update(b.Context(), site, func(tx storage.Tx) error {
-			for i := range 10 {
-				if _, err := tx.Get(table, fmt.Sprint(n-1, "/", i)); err != nil && !errors.Is(err, storage.ErrNotFound) {
-					return err
-				}
+func TestABusyWriterIsNotTakenForASilentOne(t *testing.T) {
+	t.Parallel()
+	must(t, open(t, pgtest.Shared(t).Database(t), quiet).Update(t.Context(), site, func(tx storage.Tx) (err error) {
+		for began := time.Now(); err == nil && time.Since(began) < 2500*time.Millisecond; time.Sleep(10 * time.Millisecond) {
+			err = tx.Put(table, "key", nil)
+		}
+		return err
+	}))
+}
+
+func TestAGroupSharesItsRoundTrips(t *testing.T) {
+	t.Parallel()
+	cluster := pgtest.Shared(t)
+	network := cluster.Proxy(t)
+	s := open(t, network.DSN(cluster.Database(t)), quiet)
+	// Each follows a token to its holder, and issues another.
+	refresh := func(token string) func(storage.Tx) error {
+		return func(tx storage.Tx) error {
+			holder, err := tx.Get(table, token)
+			if err == nil {
+				_, err = tx.Get(table, string(holder))
 			}
-			_, err := tx.Scan(table, "", "", 2)
-			for i := range 15 {
-				err = errors.Join(err, tx.Put(table, fmt.Sprint(n, "/", i), value))
+			if err != nil {
+				return err
 			}
-			return err
-		}))
+			next := rand.Text()
+			if _, err := tx.Get(table, next); !errors.Is(err, storage.ErrNotFound) {
+				return os.ErrExist
+			}
+			return errors.Join(tx.Delete(table, token), tx.Put(table, next, holder))
+		}
+	}
+	must(t, s.Update(t.Context(), site, func(tx storage.Tx) (err error) {
+		for i := range maxGroup + 1 {
+			err = errors.Join(err, tx.Put(table, fmt.Sprint("token", i), fmt.Append(nil, i)), tx.Put(table, fmt.Sprint(i), nil))
+		}
+		return err
+	}))
+	must(t, s.Speculate(t.Context(), site, refresh(fmt.Sprint("token", maxGroup)))) // describes each statement
+
+	g := &group{site: site}
+	for i := range maxGroup {
+		w := newWriter(refresh(fmt.Sprint("token", i)), maxGuesses)
+		g.writers = append(g.writers, w)
+		go func() { _ = w.serve(t.Context()) }()
+	}
+	before, began := network.RoundTrips(), time.Now()
+	must(t, s.transact(t.Context(), g, nil))
+	// The lock, the tokens, their holders, the new keys and the commit. A slow machine adds signs of life.
+	if got, most := network.RoundTrips()-before, 5+int(time.Since(began)/maxSilence); got > most {
+		t.Errorf("%d writers took %d round trips, want at most %d", maxGroup, got, most)
+	}
+	for _, w := range g.writers {
+		check(t, w.err, nil)
 	}
 }
 

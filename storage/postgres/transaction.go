@@ -16,6 +16,8 @@ const (
 	siteLock
 )
 
+const lockSQL = "SELECT pg_advisory_xact_lock_shared($1, 0), pg_advisory_xact_lock($2, $3)"
+
 // readSettings and writeSettings last for one transaction, so they hold
 // whatever the server's defaults are, and through a connection pooler.
 const readSettings = `SELECT
@@ -24,7 +26,9 @@ const readSettings = `SELECT
 
 // A lock is waited for longer than a silent node can keep it. The TCP settings
 // catch a node that vanishes halfway through a batch, which the server does
-// not count as idle. Only remote_apply is stronger than on.
+// not count as idle. The planner cannot tell how little of a span is fetched,
+// and would compile the query, or sort the whole span. Only remote_apply is
+// stronger than on, and see [noteAbandonedWait] for the warnings.
 const writeSettings = `SELECT
 	set_config('idle_in_transaction_session_timeout', '2s', true),
 	set_config('lock_timeout', '4s', true),
@@ -33,6 +37,9 @@ const writeSettings = `SELECT
 	set_config('tcp_keepalives_interval', '1', true),
 	set_config('tcp_keepalives_count', '2', true),
 	set_config('tcp_user_timeout', '3s', true),
+	set_config('jit', 'off', true),
+	set_config('enable_bitmapscan', 'off', true),
+	set_config('client_min_messages', 'warning', true),
 	set_config('synchronous_commit',
 		CASE current_setting('synchronous_commit') WHEN 'remote_apply' THEN 'remote_apply' ELSE 'on' END, true)`
 
@@ -57,35 +64,6 @@ func (s *Store) View(ctx context.Context, site string, fn func(storage.Reader) e
 	return session.err
 }
 
-// Update implements [storage.Store]. If fn lets two seconds pass without a
-// round trip to the database, the transaction fails.
-func (s *Store) Update(ctx context.Context, site string, fn func(storage.Tx) error) error {
-	if err := s.enter(ctx); err != nil {
-		return err
-	}
-	defer s.leave()
-	release, err := s.gates.pass(ctx, site)
-	if err != nil {
-		return err
-	}
-	defer release()
-
-	session, err := s.beginChecked(ctx, func(b *pgx.Batch) {
-		queueBeginWrite(b)
-		b.Queue("SELECT pg_advisory_xact_lock_shared($1, 0), pg_advisory_xact_lock($2, $3)",
-			schemaLock, siteLock, siteLockKey(site))
-	})
-	if err != nil {
-		return err
-	}
-	defer session.end()
-	w := newWriter(session, site)
-	if err := fn(w); err != nil {
-		return err
-	}
-	return w.commit()
-}
-
 // queueBeginWrite asks for READ COMMITTED, where statements after a lock see
 // its last holder's commit. A snapshot would date from before the wait.
 func queueBeginWrite(b *pgx.Batch) {
@@ -93,12 +71,11 @@ func queueBeginWrite(b *pgx.Batch) {
 	b.Queue(writeSettings)
 }
 
-// beginChecked checks the format in every transaction's first round trip,
-// since a later release may migrate the database while this one runs.
+// beginChecked checks the server's state in a transaction's first round trip.
 func (s *Store) beginChecked(ctx context.Context, queue func(*pgx.Batch)) (*session, error) {
 	session, err := begin(ctx, s.pool, roundTripTimeout, func(b *pgx.Batch) {
 		queue(b)
-		queueVersionCheck(b)
+		queueStateCheck(b)
 	})
 	s.observe(ctx, err)
 	if err == nil && ctx.Err() != nil {

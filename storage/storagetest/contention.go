@@ -1,6 +1,7 @@
 package storagetest
 
 import (
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"strconv"
@@ -52,7 +53,7 @@ func testCounter(t *testing.T, s subject) {
 			})
 		}
 	})
-	if got := runs.Load(); got != racers*rounds {
+	if got := runs.Load(); got != racers*rounds && !s.repeats {
 		t.Errorf("%d functions ran for %d updates", got, racers*rounds)
 	}
 	total := strconv.Itoa(racers * rounds)
@@ -116,4 +117,37 @@ func testFailingNeighbours(t *testing.T, s subject) {
 		want = append(want, pair{key(i), ""})
 	}
 	wantStored(t, s.b, want...)
+}
+
+// testChain has each writer follow a list to its end and add to it, so that each
+// read depends on the one before, and on the other writers.
+func testChain(t *testing.T, s subject) {
+	const head = "head"
+	walk := func(r storage.Reader) (last string, length int, err error) {
+		for last = head; ; length++ {
+			next, err := r.Get(table, last)
+			if err != nil || len(next) == 0 {
+				return last, length, err
+			}
+			last = string(next)
+		}
+	}
+	save(t, s.a, pair{head, ""})
+	for round := 1; round <= 2; round++ {
+		s.race(racers, func(_ int, store storage.Store) {
+			update(t, store, func(tx storage.Tx) error {
+				last, _, err := walk(tx)
+				if err != nil {
+					panic(err) // harmless in a run that does not count
+				}
+				added := rand.Text()
+				return put(tx, pair{last, added}, pair{added, ""})
+			})
+		})
+		view(t, s.b, func(r storage.Reader) {
+			if _, length, err := walk(r); err != nil || length != round*racers {
+				t.Errorf("the list has %d links (%v), want %d", length, err, round*racers)
+			}
+		})
+	}
 }

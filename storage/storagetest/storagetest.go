@@ -1,8 +1,9 @@
 // Package storagetest checks that a backend keeps the promises of
-// [storage.Store] and [storage.Shared]. No backend skips any part of it.
+// [storage.Store], [storage.Speculator] and [storage.Shared]. No backend skips any part of it.
 package storagetest
 
 import (
+	"context"
 	"testing"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -18,6 +19,23 @@ type subject struct {
 	a, b storage.Store
 	// open makes another handle, once a and b are closed.
 	open func() storage.Store
+	// repeats means that Update may run its function more than once.
+	repeats bool
+}
+
+// speculating stands a store's Speculate in for its Update.
+type speculating struct{ storage.Store }
+
+func (s speculating) Update(ctx context.Context, site string, fn func(storage.Tx) error) error {
+	return storage.Speculate(ctx, s.Store, site, fn)
+}
+
+// speculated runs a test whose functions may be repeated through [storage.Speculate].
+func speculated(test func(*testing.T, subject)) func(*testing.T, subject) {
+	return func(t *testing.T, s subject) {
+		s.a, s.b, s.repeats = speculating{s.a}, speculating{s.b}, true
+		test(t, s)
+	}
 }
 
 var storeTests = map[string]func(*testing.T, subject){
@@ -38,6 +56,14 @@ var storeTests = map[string]func(*testing.T, subject){
 	"ClaimOnce":             testClaimOnce,
 	"FailingNeighbours":     testFailingNeighbours,
 	"Model":                 testModel,
+
+	"SpeculatedRollback":              speculated(testRollback),
+	"SpeculatedUseAfterEnd":           speculated(testUseAfterEnd),
+	"SpeculatedCancelledWhileWaiting": speculated(testCancelledWhileWaiting),
+	"SpeculatedCounter":               speculated(testCounter),
+	"SpeculatedClaimOnce":             speculated(testClaimOnce),
+	"SpeculatedFailingNeighbours":     speculated(testFailingNeighbours),
+	"SpeculatedChain":                 speculated(testChain),
 }
 
 var sharedTests = map[string]func(t *testing.T, a, b storage.Shared){

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
+	"github.com/caddy-agent-auth/caddy-agent-auth/internal/draft"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -16,9 +17,9 @@ var errRestoring = errors.New("a restore of this site has not finished")
 
 // txn is one transaction of one step.
 //
-// Storage errors stick: after one, reads find nothing, writes do nothing, and
-// the transaction fails with it whatever the step returns. So steps read as the
-// protocol does, and none can mistake an outage for an unknown token.
+// Storage errors stick: a read that fails finds nothing, later writes do
+// nothing, and the transaction fails whatever the step returns. So steps read as
+// the protocol does, and none can mistake an outage for an unknown token.
 type txn struct {
 	*Core
 	reader storage.Reader
@@ -32,7 +33,7 @@ type txn struct {
 	events   []*storage.Event
 	changes  []string
 	verdict  error // returned after a commit that succeeds
-	aborted  bool  // by the step, not by the store
+	abort    error // the step's own error, not the store's
 	err      error
 }
 
@@ -47,36 +48,73 @@ func (c *Core) view(ctx context.Context, step func(*txn) error) error {
 	return err
 }
 
-// update runs a step that writes. The step may run more than once, but only
-// its last run counts.
+// update runs a step that writes. The step may run more than once, and all but
+// its last run may miss records that are there: see [storage.Speculator].
 func (c *Core) update(ctx context.Context, caller Caller, step func(*txn) error) error {
-	var accounts map[string]*directory.Account
+	start := txn{Core: c, caller: caller}
 	for {
-		t, began := txn{Core: c, caller: caller, accounts: accounts}, time.Now()
-		err := c.store.Update(ctx, c.cfg.PublicURL, func(tx storage.Tx) error {
-			t.reader, t.writer = tx, tx
-			return t.run(step)
-		})
-		t.observe(ctx, true, began, err)
-		if !t.aborted {
-			// Also after a failed commit, which may have landed all the same.
-			for _, id := range t.changes {
-				c.tracker.Changed(id)
-			}
+		err := start.rehearse(ctx, step)
+		if err == nil {
+			err = start.commit(ctx, step)
 		}
-		if need, ok := errors.AsType[needAccount](err); ok {
-			if accounts, err = c.fetchAccount(ctx, accounts, need.email); err == nil {
-				continue
-			}
-		}
-		if err != nil {
+		need, ok := errors.AsType[needAccount](err)
+		if !ok {
 			return err
 		}
-		for _, event := range t.events {
-			c.observer.Audited(event)
+		if start.accounts, err = c.fetchAccount(ctx, start.accounts, need.email); err != nil {
+			return err
 		}
-		return t.verdict
 	}
+}
+
+// runs returns a transaction's function, which makes t a fresh copy of start each time.
+func (t *txn) runs(start *txn, step func(*txn) error) func(storage.Tx) error {
+	*t = *start
+	return func(tx storage.Tx) error {
+		*t = *start
+		t.reader, t.writer = tx, tx
+		return t.run(step)
+	}
+}
+
+// rehearse keeps a doubted caller's step out of the writers' queue, if it is refused.
+func (t *txn) rehearse(ctx context.Context, step func(*txn) error) error {
+	if !t.caller.Doubted {
+		return nil
+	}
+	last, began := new(txn), time.Now()
+	fn := last.runs(t, step)
+	err := t.store.View(ctx, t.cfg.PublicURL, func(r storage.Reader) error { return draft.Rehearse(r, fn) })
+	last.observe(ctx, false, began, err)
+	if ReasonOf(err) == Replayed {
+		return nil // it tells a provider that its revocation holds, which takes a commit to be sure of
+	}
+	return err
+}
+
+func (t *txn) commit(ctx context.Context, step func(*txn) error) error {
+	last, began := new(txn), time.Now()
+	err := storage.Speculate(ctx, t.store, t.cfg.PublicURL, last.runs(t, step))
+	last.observe(ctx, true, began, err)
+	if last.abort == nil {
+		// Also after a failed commit, which may have landed all the same.
+		for _, id := range last.changes {
+			t.tracker.Changed(id)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	for _, event := range last.events {
+		t.observer.Audited(event)
+	}
+	return last.verdict
+}
+
+// awaitDurable returns once all that a view has seen is sure to outlast a
+// failover. A step that finds its work done already needs that before it says so.
+func (c *Core) awaitDurable(ctx context.Context) error {
+	return c.store.Update(ctx, c.cfg.PublicURL, func(storage.Tx) error { return nil })
 }
 
 // produce is [Core.update] for a step with a result.
@@ -107,12 +145,12 @@ func (t *txn) run(step func(*txn) error) error {
 	if t.err != nil {
 		return t.err
 	}
-	t.aborted = err != nil
+	t.abort = err
 	return err
 }
 
 func (t *txn) observe(ctx context.Context, write bool, began time.Time, err error) {
-	failed := err != nil && !t.aborted && !errors.Is(ctx.Err(), context.Canceled)
+	failed := err != nil && !errors.Is(err, t.abort) && !errors.Is(ctx.Err(), context.Canceled)
 	t.observer.Transacted(write, time.Since(began), failed)
 }
 
@@ -140,7 +178,7 @@ func (t *txn) storeChanges() {
 
 // get returns a record, or nil.
 func get[T any](t *txn, table *storage.Table[T], key string) *T {
-	if t.err != nil || key == "" {
+	if key == "" {
 		return nil
 	}
 	record, err := table.Get(t.reader, key)

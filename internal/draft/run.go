@@ -1,0 +1,199 @@
+package draft
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+var (
+	errEnded    = errors.New("the transaction has ended")
+	errPanicked = errors.New("the transaction panicked")
+)
+
+// Run runs fn after all runs that count so far, and fetches what it reads. Its
+// writes count unless it fails. Guesses that were not settled are forgotten.
+func (d *Draft) Run(fn func(storage.Tx) error) error {
+	d.undoTo(d.settled)
+	tx := &tx{draft: d}
+	defer func() {
+		tx.end()
+		d.undoTo(d.settled)
+	}()
+	err := fn(tx)
+	if err = cmp.Or(err, d.err); err == nil {
+		d.settled = len(d.journal)
+	}
+	return err
+}
+
+// Guess is a run that does not count yet.
+type Guess struct {
+	// Err is what the function returned.
+	Err error
+
+	calls []call
+}
+
+// call is a Get or a Scan with its answer, or a write.
+type call struct {
+	key     Key
+	value   []byte
+	isWrite bool
+	scan    *scan
+}
+
+type scan struct {
+	span    Span
+	entries []storage.Entry
+}
+
+// Guess runs fn after all earlier runs, and fetches nothing. A run that panics,
+// as one may that misses a record, is never settled.
+func (d *Draft) Guess(fn func(storage.Tx) error) (g *Guess) {
+	g = &Guess{Err: errPanicked, calls: make([]call, 0, 32)}
+	tx, before := &tx{draft: d, guess: g}, len(d.journal)
+	defer func() {
+		_ = recover() // Run lets it through, if it happens there too
+		if tx.end(); g.Err != nil {
+			d.undoTo(before)
+		}
+	}()
+	g.Err = fn(tx)
+	return g
+}
+
+// Settle makes a guess count, if its reads give the same answers after the runs
+// that count so far, and if wanted then agrees. Its writes count unless it failed.
+func (d *Draft) Settle(g *Guess, wanted func() bool) bool {
+	d.undoTo(d.settled)
+	counts := !errors.Is(g.Err, errPanicked) && d.replay(g.calls) && wanted()
+	if counts && g.Err == nil {
+		d.settled = len(d.journal)
+	}
+	d.undoTo(d.settled)
+	return counts
+}
+
+// replay makes a run's calls again, and reports whether each answer is certain
+// and the same.
+func (d *Draft) replay(calls []call) bool {
+	for _, c := range calls {
+		switch {
+		case c.isWrite:
+			d.set(c.key, c.value)
+		case c.scan != nil:
+			if entries, sure := d.scan(c.scan.span); !sure || !slices.EqualFunc(entries, c.scan.entries, sameEntry) {
+				return false
+			}
+		default:
+			if value, sure := d.get(c.key); !sure || !sameValue(value, c.value) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+func sameEntry(a, b storage.Entry) bool { return a.Key == b.Key && bytes.Equal(a.Value, b.Value) }
+
+func sameValue(a, b []byte) bool { return (a == nil) == (b == nil) && bytes.Equal(a, b) }
+
+// present keeps an empty value from being taken for none.
+func present(value []byte) []byte {
+	if value == nil {
+		return []byte{}
+	}
+	return value
+}
+
+// tx is the [storage.Tx] of one run.
+type tx struct {
+	draft *Draft // nil once the run has ended
+	guess *Guess // nil in a run that fetches
+}
+
+func (t *tx) end() { t.draft = nil }
+
+func (t *tx) failure() error {
+	if t.draft == nil {
+		return errEnded
+	}
+	return t.draft.err
+}
+
+func (t *tx) note(c call) {
+	if t.guess != nil {
+		t.guess.calls = append(t.guess.calls, c)
+	}
+}
+
+func (t *tx) Get(table, key string) ([]byte, error) {
+	if err := t.failure(); err != nil {
+		return nil, err
+	}
+	id := Key{table, key}
+	t.draft.read[id] = struct{}{}
+	value, sure := t.draft.get(id)
+	if !sure && t.guess == nil {
+		if err := t.draft.Fetch(); err != nil {
+			return nil, err
+		}
+		value, _ = t.draft.get(id)
+	}
+	t.note(call{key: id, value: value})
+	if value == nil {
+		return nil, storage.ErrNotFound
+	}
+	return value, nil
+}
+
+func (t *tx) Scan(table, from, to string, limit int) ([]storage.Entry, error) {
+	if err := t.failure(); err != nil {
+		return nil, err
+	}
+	span := Span{table, from, cmp.Or(to, endOfTable), limit}
+	entries, sure := t.draft.scan(span)
+	if !sure && t.guess == nil {
+		if err := t.draft.Fetch(); err != nil {
+			return nil, err
+		}
+		entries, _ = t.draft.scan(span)
+	}
+	t.note(call{scan: &scan{span, slices.Clone(entries)}})
+	return entries, nil
+}
+
+func (t *tx) Put(table, key string, value []byte) error {
+	if err := storage.CheckSize(table, key, value); err != nil {
+		return err
+	}
+	return t.write(Key{table, key}, present(value))
+}
+
+func (t *tx) Delete(table, key string) error { return t.write(Key{table, key}, nil) }
+
+func (t *tx) write(key Key, value []byte) error {
+	if err := t.failure(); err != nil {
+		return err
+	}
+	t.draft.set(key, value)
+	t.note(call{key: key, value: value, isWrite: true})
+	return nil
+}
+
+// Rehearse runs fn on what r holds, and throws its writes away.
+func Rehearse(r storage.Reader, fn func(storage.Tx) error) error {
+	return New(func(spans []Span) (answers [][]storage.Entry, err error) {
+		answers = make([][]storage.Entry, len(spans))
+		for i, s := range spans {
+			if answers[i], err = r.Scan(s.Table, s.From, s.To, s.Limit); err != nil {
+				return nil, err
+			}
+		}
+		return answers, nil
+	}).Run(fn)
+}

@@ -1,0 +1,169 @@
+package postgres
+
+import (
+	"context"
+	"slices"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/internal/draft"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+const (
+	// maxGroup bounds how many writers share a commit, and so how long the
+	// first of them, and other nodes, wait for the rest.
+	maxGroup = 128
+	// A run gets at least one read further than the one before. After this
+	// many, a function waits for its reads instead, which is sure to end.
+	maxGuesses = 12
+	// maxCommonKeys bounds what is fetched before anyone has asked for it.
+	maxCommonKeys = 64
+)
+
+// group is the writers that share one transaction, and one hold of their site's lock.
+type group struct {
+	site    string
+	queue   <-chan *writer
+	writers []*writer
+
+	session *session
+	draft   *draft.Draft
+}
+
+// commitGroups serves a site's queue until the store closes.
+func (s *Store) commitGroups(site string, queue <-chan *writer) {
+	var readBefore map[draft.Key]struct{}
+	var common []draft.Key
+	for {
+		g := &group{site: site, queue: queue}
+		select {
+		case <-s.lifetime.Done():
+			return
+		case first := <-queue:
+			g.writers = append(g.writers, first)
+		}
+		g.admit() // so that an outage fails all who wait, and not one at a time
+		err := s.transact(s.lifetime, g, common)
+		for _, w := range g.writers {
+			if err != nil {
+				w.err = err
+			}
+			close(w.done)
+		}
+		if err == nil {
+			common, readBefore = commonKeys(readBefore, g.draft.Read()), g.draft.Read()
+		}
+	}
+}
+
+// commonKeys returns what two groups in a row have read, such as the site's
+// counters. The next is likely to, and would guess them wrong.
+func commonKeys(before, now map[draft.Key]struct{}) (keys []draft.Key) {
+	for key := range now {
+		if _, ok := before[key]; ok && len(keys) < maxCommonKeys {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+func (g *group) admit() {
+	for len(g.writers) < maxGroup {
+		select {
+		case w := <-g.queue:
+			g.writers = append(g.writers, w)
+		default:
+			return
+		}
+	}
+}
+
+// transact takes one round trip for the lock and the common keys, one for each
+// round of guesses, and one for the commit.
+func (s *Store) transact(ctx context.Context, g *group, common []draft.Key) (err error) {
+	spans := draft.Spans(common)
+	var answers [][]storage.Entry
+	g.session, err = s.beginChecked(ctx, func(b *pgx.Batch) {
+		queueBeginWrite(b)
+		b.Queue(lockSQL, schemaLock, siteLock, siteLockKey(g.site))
+		answers = queueFetch(b, g.site, spans)
+	})
+	if err != nil {
+		return err
+	}
+	defer g.session.end()
+	g.draft = draft.New(func(spans []draft.Span) ([][]storage.Entry, error) {
+		batch := &pgx.Batch{}
+		answers := queueFetch(batch, g.site, spans)
+		return answers, g.session.send(batch)
+	})
+	g.draft.Learn(spans, answers)
+
+	g.admit()
+	for pending := slices.Clone(g.writers); len(pending) > 0; {
+		if pending, err = g.guess(g.runWaiting(pending)); err != nil {
+			return err
+		}
+	}
+	return commit(g.session, g.site, g.draft.Writes())
+}
+
+// runWaiting runs the writers that may not guess, and returns the others.
+func (g *group) runWaiting(writers []*writer) (others []*writer) {
+	for _, w := range writers {
+		if w.guesses > 0 {
+			others = append(others, w)
+		} else if w.decide() {
+			w.take(func() { w.err = g.draft.Run(g.keepingAlive(w.fn)) })
+		}
+	}
+	return others
+}
+
+// guess runs each writer once, and returns those that must run again.
+func (g *group) guess(writers []*writer) (again []*writer, err error) {
+	ran, guesses := make([]*writer, 0, len(writers)), make([]*draft.Guess, 0, len(writers))
+	for _, w := range writers {
+		if w.guesses--; w.take(func() { guesses = append(guesses, g.draft.Guess(g.keepingAlive(w.fn))) }) {
+			ran = append(ran, w)
+		}
+	}
+	if err := g.draft.Fetch(); err != nil {
+		return nil, err
+	}
+	for i, w := range ran {
+		if g.draft.Settle(guesses[i], w.decide) {
+			w.err = guesses[i].Err
+		} else {
+			again = append(again, w)
+		}
+	}
+	if len(again) > 0 {
+		// The rest may have failed only because they built on its writes.
+		again = append(again[1:], again[0])
+	}
+	return again, nil
+}
+
+// keepingAlive shows the database that a long stretch of work in memory is not
+// a node that has vanished.
+func (g *group) keepingAlive(fn func(storage.Tx) error) func(storage.Tx) error {
+	return func(tx storage.Tx) error {
+		g.session.keepAlive()
+		return fn(busyTx{tx, g.session})
+	}
+}
+
+type busyTx struct {
+	storage.Tx
+	session *session
+}
+
+func (b busyTx) Put(table, key string, value []byte) error {
+	err := b.Tx.Put(table, key, value)
+	if err == nil {
+		b.session.keepAlive()
+	}
+	return err
+}
