@@ -7,7 +7,7 @@ import (
 	"io"
 )
 
-const restoreBatch = 5000
+const restoreBatch = 2000
 
 // ErrNotEmpty means that a restore would have mixed two sites' records.
 var ErrNotEmpty = errors.New("the store is not empty: it already has users or registrations for this site; restore into a new one")
@@ -19,22 +19,32 @@ var ErrNotEmpty = errors.New("the store is not empty: it already has users or re
 // the first write to the last, and nobody may serve the site meanwhile. After
 // an interruption, restoring the same backup again finishes the work.
 func Restore(ctx context.Context, store Store, site string, file io.ReadSeeker, progress func(done, total int)) (Backup, error) {
+	return RestoreFrom(ctx, store, site, site, file, progress)
+}
+
+// RestoreFrom is [Restore] for a backup of the site from, which may be another.
+// No record names its site, so credentials, links and blocks all carry over.
+func RestoreFrom(ctx context.Context, store Store, site, from string, file io.ReadSeeker, progress func(done, total int)) (Backup, error) {
 	backup, err := CheckBackup(file)
 	if err != nil {
 		return Backup{}, err
 	}
-	if backup.Site != site {
-		return Backup{}, fmt.Errorf("%w: it is of %.300q, but this site's public_url is %q", ErrBadBackup, backup.Site, site)
+	switch {
+	case backup.Site == from:
+	case from == site:
+		return Backup{}, fmt.Errorf("%w: it is of %.300q, but this site's public_url is %q; to move it here, name it with --from", ErrBadBackup, backup.Site, site)
+	default:
+		return Backup{}, fmt.Errorf("%w: it is of %.300q, but --from names %.300q", ErrBadBackup, backup.Site, from)
 	}
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
 		return Backup{}, err
 	}
-	job := restoration{store: store, backup: backup, site: new(Site), progress: progress}
+	job := restoration{store: store, target: site, backup: backup, site: new(Site), progress: progress}
 	if err := store.Update(ctx, site, job.begin); err != nil {
 		return Backup{}, err
 	}
 	if _, err = readBackup(file, func(line backupLine) error { return job.add(ctx, line) }); err == nil {
-		err = store.Update(ctx, site, job.finish)
+		err = Speculate(ctx, store, site, job.finish)
 	}
 	if err != nil && !errors.Is(err, ErrNotEmpty) {
 		err = fmt.Errorf("the restore stopped part-way, and the site answers 503 until it is run again: %w", err)
@@ -44,6 +54,7 @@ func Restore(ctx context.Context, store Store, site string, file io.ReadSeeker, 
 
 type restoration struct {
 	store    Store
+	target   string
 	backup   Backup
 	progress func(done, total int)
 
@@ -74,16 +85,24 @@ func (r *restoration) begin(tx Tx) error {
 }
 
 func (r *restoration) add(ctx context.Context, line backupLine) (err error) {
-	if line.Table == Sites.name {
+	switch line.Table {
+	case Sites.name:
 		r.site, err = Sites.Decode(line.Value)
 		return err
+	case Events.name:
+		event, err := Events.Decode(line.Value)
+		if err != nil {
+			return err
+		}
+		r.lastEvent = max(r.lastEvent, event.ID)
 	}
 	if r.pending = append(r.pending, line); len(r.pending) < restoreBatch {
 		return nil
 	}
-	if err := r.store.Update(ctx, r.backup.Site, r.flush); err != nil {
+	if err := Speculate(ctx, r.store, r.target, r.flush); err != nil {
 		return err
 	}
+	r.done, r.pending = r.done+len(r.pending), r.pending[:0]
 	r.progress(r.done, r.backup.Records)
 	return nil
 }
@@ -100,16 +119,7 @@ func (r *restoration) flush(tx Tx) error {
 		if err := portableTable(line.Table).restore(tx, string(line.Key), line.Value); err != nil {
 			return err
 		}
-		if line.Table == Events.name {
-			event, err := Events.Decode(line.Value)
-			if err != nil {
-				return err
-			}
-			r.lastEvent = max(r.lastEvent, event.ID)
-		}
 	}
-	r.done += len(r.pending)
-	r.pending = r.pending[:0]
 	return nil
 }
 

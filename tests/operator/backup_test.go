@@ -160,3 +160,33 @@ func TestOperatorLosesNoFileToABackup(t *testing.T) {
 	want.Equal(t, "listing the folder", err, nil)
 	want.Equal(t, "files in the folder", len(left), 1)
 }
+
+func TestOperatorMovesASiteToAnotherDomain(t *testing.T) {
+	t.Parallel()
+	harness.EachStore(t, func(t *testing.T, store harness.Store) {
+		g, agent, cli := startOperated(t, store, "")
+		ada, blocked, file := harness.NewUser(), harness.NewUser(), filepath.Join(g.Dir, "site.backup")
+		verified, identity := agent.Verified(ada), agent.ClaimedByReadBack(ada.Email).Identity
+		revoked := agent.Verified(blocked)
+		cli.Run("revoke", revoked.RegistrationID)
+		cli.Run("backup", file)
+
+		moved := harness.Start(t, harness.Config{
+			Store: store, Directive: harness.AllFlows, PublicURL: "https://new.example.com", Env: []string{"PROVIDER=" + g.Provider.Issuer},
+		})
+		restorer, restored := moved.Operator(t), moved.Agent(t)
+		want.Text(t, "without --from", moved.CLI(t, "agent-auth", "restore", file).Stderr, g.URL, "--from")
+		want.Text(t, "another site's", moved.CLI(t, "agent-auth", "restore", file, "--from", "https://other.example.com").Stderr, g.URL, "other.example.com")
+		want.Dead(t, restored, verified.Credential)
+		restorer.Run("restore", file, "--from", g.URL+"/")
+
+		want.Equal(t, "registrations", restorer.Run("list", "--json"), cli.Run("list", "--json"))
+		want.ActsFor(t, restored, verified.Credential, ada.Email)
+		want.ActsFor(t, restored, restored.Token(identity.Assertion), ada.Email)
+		restored.Refresh(identity.RefreshToken.Value).OK()
+		want.Dead(t, restored, revoked.Credential)
+		restored.AuthIDJAG(g.Provider.IDJAG(moved.URL, blocked, harness.AfterRevocation)).WantError(401, "interaction_required")
+		want.Equal(t, "the delegation", restored.AuthIDJAG(g.Provider.IDJAG(moved.URL, ada)).OK().RegistrationID, verified.RegistrationID)
+		restored.AuthIDJAG(g.IDJAG(ada)).WantError(400, "invalid_audience")
+	})
+}

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/internal/adminapi"
@@ -53,7 +54,8 @@ func (a *API) restore(out *stream, r *http.Request) error {
 		if err != nil {
 			return invalid("receiving the backup (at most 64 GiB): %v", err)
 		}
-		records, err := a.Core.Restore(context.WithoutCancel(r.Context()), io.NewSectionReader(spool, 0, size), func(done, total int) {
+		from := strings.TrimSuffix(r.URL.Query().Get("from"), "/")
+		records, err := a.Core.Restore(context.WithoutCancel(r.Context()), from, io.NewSectionReader(spool, 0, size), func(done, total int) {
 			report(out, adminapi.Restored{Records: done, Total: total})
 		})
 		if err != nil {

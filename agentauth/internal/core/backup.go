@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"io"
 
@@ -14,8 +15,9 @@ func (c *Core) Backup(ctx context.Context, w io.Writer) error {
 }
 
 // Restore fills an empty site from a backup, and returns how many records it held.
-func (c *Core) Restore(ctx context.Context, file io.ReadSeeker, progress func(done, total int)) (int, error) {
-	backup, err := storage.Restore(ctx, c.store, c.cfg.PublicURL, file, progress)
+// from is the backup's public_url, if that is not this site's.
+func (c *Core) Restore(ctx context.Context, from string, file io.ReadSeeker, progress func(done, total int)) (int, error) {
+	backup, err := storage.RestoreFrom(ctx, c.store, c.cfg.PublicURL, cmp.Or(from, c.cfg.PublicURL), file, progress)
 	if err != nil {
 		return 0, err
 	}

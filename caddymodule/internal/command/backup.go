@@ -83,12 +83,14 @@ func checkReplaceable(path string) error {
 }
 
 func (c *client) restore() *cobra.Command {
-	return &cobra.Command{
+	var from string
+	cmd := &cobra.Command{
 		Use:   "restore <file>",
 		Short: "Fills an empty site from a backup",
-		Long: `Fills a running site that has no users or registrations from a backup of the
-same public_url, and replaces its signing keys. A damaged backup changes
-nothing. Revocations made after the backup was taken are undone: repeat them.`,
+		Long: `Fills a running site that has no users or registrations from a backup, and
+replaces its signing keys. The backup must be of the same public_url, or of the
+one that --from names. A damaged backup changes nothing. Revocations made after
+the backup was taken are undone: repeat them.`,
 		RunE: runs(1, 1, func(_ *cobra.Command, args []string) error {
 			file, err := os.Open(args[0])
 			if err != nil {
@@ -102,7 +104,7 @@ nothing. Revocations made after the backup was taken are undone: repeat them.`,
 				say("Restored %s. Repeat any revocation made since the backup.", count(r.Records, "record"))
 			})
 			working := newProgress()
-			return each(c, http.MethodPost, "restore", nil, metered(file, "Sent"), func(r adminapi.Restored) {
+			return each(c, http.MethodPost, "restore", map[string]string{"from": from}, metered(file, "Sent"), func(r adminapi.Restored) {
 				if r.Done {
 					done(r)
 				} else {
@@ -111,6 +113,8 @@ nothing. Revocations made after the backup was taken are undone: repeat them.`,
 			})
 		}),
 	}
+	cmd.Flags().StringVar(&from, "from", "", "the backup's public_url, to move a site to another")
+	return cmd
 }
 
 // meter reports how much has been read.
