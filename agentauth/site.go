@@ -12,6 +12,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/edge"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/freshness"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
+	"github.com/caddy-agent-auth/caddy-agent-auth/internal/patience"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -21,8 +22,8 @@ const (
 	pollTimeout     = 2 * time.Second
 )
 
-// Site is what one public_url in one store keeps for as long as any
-// configuration serves it.
+// Site is what one public_url keeps for as long as any configuration serves it,
+// from one file or from a shared store.
 type Site struct {
 	publicURL string
 	store     storage.Store
@@ -47,12 +48,25 @@ type Site struct {
 // NewSite returns a site that no gateway has joined yet. It does not own store.
 func NewSite(publicURL string, store storage.Store, log *slog.Logger) *Site {
 	tracker := freshness.NewTracker()
+	if shared, ok := store.(storage.Shared); ok {
+		store = newMovable(shared)
+	}
 	s := &Site{
 		publicURL: publicURL, store: store, log: log, tracker: tracker, memory: edge.NewMemory(tracker),
 		endpointMemory: newEndpointMemory(), metrics: metrics.For(publicURL),
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	return s
+}
+
+// Move makes a site on a shared store use another from now on, such as the same
+// database under a new password, and the earlier one may then be closed. Requests
+// that are open go on for as long as the new store knows their credentials. On a
+// store that is not shared, Move does nothing.
+func (s *Site) Move(to storage.Shared) {
+	if store, ok := s.store.(*movable); ok && store.move(to) {
+		s.tracker.Changed("")
+	}
 }
 
 // Close ends the site's background work, and the agents' requests that are
@@ -76,8 +90,8 @@ func (s *Site) join(run *running) {
 				s.memory.Watch(s.ctx, s.currentEdge)
 			}
 		})
-		if shared, ok := s.store.(storage.Shared); ok {
-			s.follow(freshness.NewFollower(shared, s.publicURL, s.tracker))
+		if shared, ok := s.store.(*movable); ok {
+			s.follow(shared)
 		}
 	})
 }
@@ -107,10 +121,14 @@ func (s *Site) maxStaleness() time.Duration {
 }
 
 // follow polls once before it returns, so that a healthy node never starts out of touch.
-func (s *Site) follow(follower *freshness.Follower) {
-	failing := false
+func (s *Site) follow(store *movable) {
+	follower, followed, failing := freshness.NewFollower(store, s.publicURL, s.tracker), store.current(), false
 	poll := func() {
-		ctx, cancel := context.WithTimeout(s.ctx, pollTimeout)
+		if current := store.current(); current != followed {
+			followed = current
+			follower.Restart()
+		}
+		ctx, cancel := patience.WithTimeout(s.ctx, pollTimeout)
 		defer cancel()
 		err := follower.Poll(ctx, s.maxStaleness())
 		if err != nil && !failing && s.ctx.Err() == nil {

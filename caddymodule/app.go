@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"sync"
 
 	"github.com/caddyserver/caddy/v2"
 
@@ -30,21 +29,12 @@ var (
 
 type storeKey struct{ bolt, postgres string }
 
-type siteKey struct {
-	store     storeKey
-	publicURL string
-}
+// siteKey leaves out the DSN, which changes with a password: see [agentauth.Site.Move].
+type siteKey struct{ bolt, publicURL string }
 
-func (h *Handler) siteKey() siteKey {
-	return siteKey{storeKey{h.Store.Bolt, h.Store.Postgres}, h.PublicURL}
-}
+func (h *Handler) siteKey() siteKey { return siteKey{h.Store.Bolt, h.PublicURL} }
 
-// serving is the handlers that have started, oldest first. The admin API looks
-// here on each request, since its own module outlives a failed reload.
-var serving struct {
-	sync.Mutex
-	handlers []*Handler
-}
+func (h *Handler) storeKey() storeKey { return storeKey{h.Store.Bolt, h.Store.Postgres} }
 
 // app starts and stops the agent_auth handlers of one configuration. It has no
 // options, and is loaded by the first handler.
@@ -70,6 +60,7 @@ func (a *app) Provision(ctx caddy.Context) error {
 func (a *app) Handle(_ context.Context, event caddy.Event) error {
 	if event.Origin() == nil { // Caddy itself, not some module
 		for _, h := range a.handlers {
+			useNewestStore(h.siteKey())
 			h.gateway.Confirm()
 		}
 	}
@@ -78,7 +69,7 @@ func (a *app) Handle(_ context.Context, event caddy.Event) error {
 
 func (a *app) add(h *Handler) error {
 	for _, other := range a.handlers {
-		if other.PublicURL == h.PublicURL && other.siteKey() != h.siteKey() {
+		if other.PublicURL == h.PublicURL && other.storeKey() != h.storeKey() {
 			return fmt.Errorf("two agent_auth directives have the public_url %s but different stores, so a revocation would miss one; give them the same store", h.PublicURL)
 		}
 	}
@@ -91,24 +82,20 @@ func (a *app) add(h *Handler) error {
 		return nil // this may be `caddy validate`, beside a server that holds the store's lock
 	}
 	// A store that fails must fail the reload before its listeners take requests.
-	_, err := a.acquireSite(h.siteKey())
+	_, _, err := a.acquireSite(h, openReadyStore)
 	return err
 }
 
 func (a *app) Start() error {
 	for _, h := range a.handlers {
-		site, err := a.acquireSite(h.siteKey())
+		site, store, err := a.acquireSite(h, openStore)
 		if err != nil {
 			return errors.Join(h.locate(err), a.Cleanup())
 		}
 		h.gateway.Start(site, h.Store.MaxStaleness.Std())
-		serving.Lock()
-		serving.handlers = append(serving.handlers, h)
-		serving.Unlock()
+		leave := serve(h, site, store)
 		a.undo = append(a.undo, func() error {
-			serving.Lock()
-			serving.handlers = slices.DeleteFunc(serving.handlers, func(other *Handler) bool { return other == h })
-			serving.Unlock()
+			leave()
 			h.gateway.Stop()
 			return nil
 		})
@@ -128,14 +115,27 @@ func (a *app) Cleanup() (err error) {
 	return err
 }
 
-func (a *app) acquireSite(key siteKey) (*agentauth.Site, error) {
-	store, err := acquire(a, stores, key.store, func() (storage.Store, error) { return openStore(key.store) })
+func (a *app) acquireSite(h *Handler, open func(storeKey) (storage.Store, error)) (*agentauth.Site, storage.Store, error) {
+	store, err := acquire(a, stores, h.storeKey(), func() (storage.Store, error) { return open(h.storeKey()) })
 	if err != nil {
-		return nil, &config.Error{Option: "store", Err: err}
+		return nil, nil, &config.Error{Option: "store", Err: err}
 	}
-	return acquire(a, sites, key, func() (*agentauth.Site, error) {
-		return agentauth.NewSite(key.publicURL, store, lastingLog.With("site", key.publicURL)), nil
+	site, err := acquire(a, sites, h.siteKey(), func() (*agentauth.Site, error) {
+		return agentauth.NewSite(h.PublicURL, store, lastingLog.With("site", h.PublicURL)), nil
 	})
+	return site, store, err
+}
+
+// openReadyStore is for a reload, which has a working configuration to keep. A
+// start has none, and serves what it can without the database.
+func openReadyStore(key storeKey) (storage.Store, error) {
+	store, err := openStore(key)
+	if db, ok := store.(*postgres.Store); ok && err == nil {
+		if err := db.Ready(); err != nil {
+			return nil, errors.Join(fmt.Errorf("the new DSN does not work: %w", err), db.Close())
+		}
+	}
+	return store, err
 }
 
 func openStore(key storeKey) (storage.Store, error) {

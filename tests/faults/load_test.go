@@ -77,6 +77,13 @@ func (l *load) awaitWrites(n int64) {
 	}
 }
 
+func (l *load) wantAllAnswered() {
+	l.t.Helper()
+	if unavailable, unanswered := l.unavailable.Load(), l.unanswered.Load(); unavailable+unanswered > 0 {
+		l.t.Errorf("%d requests got 503, and %d no answer", unavailable, unanswered)
+	}
+}
+
 func (c *client) step() {
 	switch roll := c.dice.IntN(10); {
 	case roll < 2 || len(c.grants) == 0:

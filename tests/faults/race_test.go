@@ -47,12 +47,15 @@ func race(t *testing.T, revoker, reader *harness.Gateway, afterwards func(key st
 			return revoker.Agent(t).Revoke(key).OK()
 		})
 		window = (7*window + took) / 8
+		if counts[http.StatusOK]+counts[http.StatusUnauthorized] != 1+racingReaders {
+			t.Fatalf("want no answer but 200 and 401, got these counts: %v", counts)
+		}
 		early, late = early+counts[http.StatusOK]-1, late+counts[http.StatusUnauthorized]
 		afterwards(key)
 	}
 	t.Logf("%d races: %d reads came before the revocation, and %d after", rounds, early, late)
-	if early == 0 || late == 0 || early+late != rounds*racingReaders {
-		t.Error("want reads on both sides of the revocation, and no answer but 200 and 401")
+	if early == 0 || late == 0 {
+		t.Error("want reads on both sides of the revocation")
 	}
 }
 

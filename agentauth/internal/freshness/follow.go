@@ -5,6 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -34,50 +36,52 @@ func NewFollower(store storage.Shared, site string, tracker *Tracker) *Follower 
 // maxStaleness from when it began. Calls must not overlap.
 func (f *Follower) Poll(ctx context.Context, maxStaleness time.Duration) error {
 	began := time.Now()
-	latest, err := f.latest(ctx)
+	latest, err := peek(ctx, f, storage.Sequences, storage.ChangeSequence)
 	if err == nil {
-		err = f.apply(ctx, latest)
+		err = f.apply(ctx, *latest)
 	}
 	if f.broken = err != nil; f.broken {
 		return err
 	}
-	f.seen = latest
+	f.seen = *latest
 	f.tracker.TrustUntil(began.Add(maxStaleness))
 	return nil
 }
 
-func (f *Follower) latest(ctx context.Context) (uint64, error) {
-	value, err := f.store.Peek(ctx, f.site, storage.Sequences.Name(), storage.ChangeSequence)
-	if errors.Is(err, storage.ErrNotFound) {
-		return 0, nil
-	}
-	if err != nil {
-		return 0, err
-	}
-	latest, err := storage.Sequences.Decode(value)
-	if err != nil {
-		return 0, err
-	}
-	return *latest, nil
-}
+// Restart makes the next poll forget everything, for a store that may lead to
+// another database. It must not overlap a poll.
+func (f *Follower) Restart() { f.broken = true }
 
 func (f *Follower) apply(ctx context.Context, latest uint64) error {
 	if f.broken || latest < f.seen || latest-f.seen > maxChangesRead {
 		f.tracker.Changed("")
 		return nil
 	}
-	if latest == f.seen {
-		return nil
+	// Peeks need no connection but the poll's own, so a busy pool or a slow
+	// login cannot put the node out of touch.
+	var reads errgroup.Group
+	for number := f.seen + 1; number <= latest; number++ {
+		reads.Go(func() error { return f.applyOne(ctx, number) })
 	}
-	return f.store.View(ctx, f.site, func(r storage.Reader) error {
-		missed := int(latest - f.seen)
-		changes, err := storage.Changes.Page(r, storage.NumberKey(f.seen), missed)
-		if len(changes) < missed || changes[missed-1].Key != storage.NumberKey(latest) {
-			f.tracker.Changed("") // some were swept already
-		}
-		for _, change := range changes {
-			f.tracker.Changed(change.Record.ID)
-		}
-		return err
-	})
+	return reads.Wait()
+}
+
+func (f *Follower) applyOne(ctx context.Context, number uint64) error {
+	change, err := peek(ctx, f, storage.Changes, storage.NumberKey(number))
+	if err == nil {
+		f.tracker.Changed(change.ID) // everything, if it was swept already
+	}
+	return err
+}
+
+// peek returns a record, or its zero value if there is none.
+func peek[T any](ctx context.Context, f *Follower, table *storage.Table[T], key string) (*T, error) {
+	value, err := f.store.Peek(ctx, f.site, table.Name(), key)
+	if errors.Is(err, storage.ErrNotFound) {
+		return new(T), nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	return table.Decode(value)
 }
