@@ -1,10 +1,14 @@
 package main
 
-import "fmt"
+import (
+	"fmt"
+	"log"
+)
 
-// registerCase sets durable ID-JAG registrations against plain bbolt commits.
+// registerCase sets durable writes on PostgreSQL, near and far, against the same
+// on bbolt, and those against plain bbolt commits.
 func registerCase(b *bench) error {
-	gateways, err := startAll(b.startOnBolt, b.startOnPostgres)
+	gateways, err := startAll(b.startOnBolt, b.startOnPostgres, b.startFar(1), b.startFar(2))
 	if err != nil {
 		return err
 	}
@@ -12,16 +16,47 @@ func registerCase(b *bench) error {
 	if err != nil {
 		return err
 	}
-	registerTable(many, "Share of plain", perSecond).print(fmt.Sprintf("Registrations from %d clients", manyClients),
+	writeTable(many, "Share of the gateway on bbolt", perSecond).print(fmt.Sprintf("Registrations from %d clients", manyClients),
 		"Each has a new subject and user, is on disk before its answer, and is logged to a file. "+
-			"A plain write puts four values of 400 bytes at random keys. All the stores grow as the rounds go on.")
+			"A plain write puts four values of 400 bytes at random keys. All the stores grow as the rounds go on. "+twoNodesNote(many))
 
-	lone, err := b.compareWithPlain("plain bbolt, one Update", gateways, 1)
+	lone, err := b.compareWithPlain("plain bbolt, one Update", gateways[:3], 1)
 	if err != nil {
 		return err
 	}
-	registerTable(lone, "p50 over plain", p50Millis).print("Registrations from one client", "A batch timer would show here as latency.")
+	writeTable(lone, "p50 over the gateway on bbolt", p50Millis).print("Registrations from one client", "A batch timer would show here as latency.")
 	return nil
+}
+
+// startFar returns how to start one or two nodes on a distant database.
+func (b *bench) startFar(nodes int) func() (*contender, error) {
+	return func() (*contender, error) {
+		near, err := b.postgresStore(liveTokens)
+		if err != nil {
+			return nil, err
+		}
+		far, trip, err := b.afar(near)
+		if err != nil {
+			return nil, err
+		}
+		log.Printf("a round trip through the proxy takes %v", trip)
+		name := fmt.Sprintf("agent_auth, PostgreSQL %v away", addedDelay)
+		first, err := b.startGateway(name, far, "", b.upstream.Agent)
+		if err != nil || nodes == 1 {
+			return first, err
+		}
+		second, err := b.startGateway(name, far, "", b.upstream.Agent)
+		if err != nil {
+			return nil, err
+		}
+		first.name, first.peer, first.pids = name+", two nodes", second.address, append(first.pids, second.server.pid())
+		return first, nil
+	}
+}
+
+// twoNodesNote compares the fourth series with the third.
+func twoNodesNote(all []series) string {
+	return fmt.Sprintf("Two nodes share the clients, and reach %s of one.", all[3].against(all[2], perSecond))
 }
 
 func (b *bench) compareWithPlain(name string, gateways []*contender, clients int) ([]series, error) {
@@ -29,19 +64,19 @@ func (b *bench) compareWithPlain(name string, gateways []*contender, clients int
 	if err != nil {
 		return nil, err
 	}
-	trials := []trial{plain}
+	var trials []trial
 	for _, gateway := range gateways {
 		trials = append(trials, b.registerTrial(gateway, clients))
 	}
-	return b.measure(fmt.Sprintf("register-%d", clients), trials)
+	return b.measure(fmt.Sprintf("register-%d", clients), append(trials, plain))
 }
 
-// registerTable sets one figure of each series against the first, plain bbolt's.
-func registerTable(all []series, heading string, compared figure) table {
+// writeTable sets one figure of each series against the first, the gateway's on bbolt.
+func writeTable(all []series, heading string, compared figure) table {
 	t := table{{"Contender", "Writes/s", heading, "p50, ms", "p99, ms", "CPU, µs a write"}}
-	for i, s := range all {
+	for _, s := range all {
 		cpu := "not measured"
-		if i > 0 {
+		if s.samples[0].cpu > 0 {
 			cpu = s.of(cpuMicros).String()
 		}
 		t.add(s.name, s.of(perSecond).String(), s.against(all[0], compared).String(), s.of(p50Millis).String(), s.of(p99Millis).String(), cpu)

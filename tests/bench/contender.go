@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -12,6 +13,7 @@ import (
 type contender struct {
 	name    string
 	address string
+	peer    string // the address of a second node, if there is one
 	server  *process
 	pids    []int  // of all that works for it, a database included
 	caddy   *caddy // nil for oauth2-proxy
@@ -45,6 +47,24 @@ func (c *contender) ask(request []byte) (status int, body []byte, err error) {
 	}
 	defer conn.Close()
 	return conn.exchange(request)
+}
+
+// dialAll opens a connection for each client, spread over the contender's nodes.
+func (c *contender) dialAll(clients int) (conns []*connection, hangUp func(), err error) {
+	hangUp = func() {
+		for _, conn := range conns {
+			_ = conn.Close()
+		}
+	}
+	for i := range clients {
+		conn, err := dial([]string{c.address, cmp.Or(c.peer, c.address)}[i%2])
+		if err != nil {
+			hangUp()
+			return nil, nil, err
+		}
+		conns = append(conns, conn)
+	}
+	return conns, hangUp, nil
 }
 
 // check tries a bad token and every valid one, or of many an even sample.

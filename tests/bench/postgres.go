@@ -5,8 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"runtime"
-	"testing"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -14,10 +13,14 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage/postgres"
 )
 
+// addedDelay is about what a managed database adds to a round trip.
+const addedDelay = 2 * time.Millisecond
+
 // database is the one database of a PostgreSQL server whose commits are durable.
 type database struct {
-	dsn string
-	pid int // of the server's first process, the parent of the rest
+	cluster *pgtest.Cluster
+	dsn     string
+	pid     int // of the server's first process, the parent of the rest
 }
 
 func (b *bench) postgresStore(agents int) (store, error) {
@@ -40,10 +43,7 @@ func (b *bench) startPostgres() (*database, error) {
 		return nil, err
 	}
 	b.atEnd(func() { _ = cluster.Close() })
-	db := new(database)
-	if db.dsn, err = createDatabase(b.ctx, cluster); err != nil {
-		return nil, err
-	}
+	db := &database{cluster: cluster, dsn: cluster.DSN()}
 	db.pid, err = db.number(b.ctx, `SELECT split_part(pg_read_file('postmaster.pid'), E'\n', 1)::int`)
 	return db, err
 }
@@ -69,29 +69,30 @@ func (db *database) number(ctx context.Context, query string) (n int, err error)
 	return n, err
 }
 
-// createDatabase stands in for the test that [pgtest.Cluster.Database] expects.
-func createDatabase(ctx context.Context, cluster *pgtest.Cluster) (dsn string, err error) {
-	t, done := &standIn{ctx: ctx}, make(chan struct{})
-	go func() {
-		defer close(done)
-		dsn = cluster.Database(t)
-	}()
-	<-done
-	return dsn, t.err
-}
+// afar returns s as nodes reach it through a proxy that delays each round trip,
+// and the median time that a round trip then takes.
+func (b *bench) afar(s store) (store, time.Duration, error) {
+	network, err := s.database.cluster.StartProxy()
+	if err != nil {
+		return s, 0, err
+	}
+	b.atEnd(network.Close)
+	network.Delay(addedDelay)
+	dsn := network.DSN(s.database.dsn)
+	s.directive = fmt.Sprintf("postgres %q", dsn)
 
-type standIn struct {
-	testing.TB
-	ctx context.Context
-	err error
-}
-
-func (t *standIn) Helper()                  {}
-func (t *standIn) Cleanup(func())           {} // the whole cluster is removed
-func (t *standIn) Context() context.Context { return t.ctx }
-func (t *standIn) Fatal(args ...any)        { t.Fatalf("%s", fmt.Sprint(args...)) }
-
-func (t *standIn) Fatalf(format string, args ...any) {
-	t.err = fmt.Errorf(format, args...)
-	runtime.Goexit()
+	conn, err := pgx.Connect(b.ctx, dsn)
+	if err != nil {
+		return s, 0, err
+	}
+	defer conn.Close(b.ctx)
+	var trips values
+	for range 51 {
+		trip, err := timed(func() error { return conn.Ping(b.ctx) })
+		if err != nil {
+			return s, 0, err
+		}
+		trips = append(trips, float64(trip.elapsed))
+	}
+	return s, time.Duration(trips.quantile(0.5)), nil
 }

@@ -15,7 +15,7 @@ const (
 	manyClients = 64
 
 	// A turn ends early if the gateway takes more ID-JAGs a second than this.
-	signedPerSecond = 8_000
+	signedPerSecond = 6_000
 	idjagLifetime   = time.Hour
 
 	registerBody = `{"type":"identity_assertion","assertion_type":"urn:ietf:params:oauth:token-type:id-jag","assertion":%q}`
@@ -38,15 +38,11 @@ func (r *registrar) turn(clients int) (sample, error) {
 	for len(r.unspent) < signedPerSecond*int(r.duration.Seconds()) {
 		r.unspent = append(r.unspent, r.newRequest())
 	}
-	conns := make([]*connection, clients)
-	for i := range conns {
-		conn, err := dial(r.gateway.address)
-		if err != nil {
-			return sample{}, err
-		}
-		defer conn.Close()
-		conns[i] = conn
+	conns, hangUp, err := r.gateway.dialAll(clients)
+	if err != nil {
+		return sample{}, err
 	}
+	defer hangUp()
 	s, err := r.runClients(clients, len(r.unspent), func(client, number int) error {
 		status, body, err := conns[client].exchange(r.unspent[number])
 		if err == nil && (status != http.StatusOK || !bytes.Contains(body, []byte(`"credential":"agt_`))) {
