@@ -16,7 +16,14 @@ func eventsApp(ctx caddy.Context) (*caddyevents.App, error) {
 	return events.(*caddyevents.App), nil
 }
 
+// Audited hands the event of a request that spans a reload to the configuration
+// in force, since Caddy has closed the earlier one's logs and event handlers.
 func (h *host) Audited(event *agentauth.Event) {
+	if h.ctx.Err() != nil {
+		if successor, _ := newest(func(other *Handler) bool { return other.PublicURL == h.site }); successor != nil {
+			h = successor.host
+		}
+	}
 	fields := event.Fields()
 	if line := h.audit.Check(zap.InfoLevel, event.Name); line != nil {
 		logged := append(make([]zap.Field, 0, len(fields)+1), zap.String("site", h.site))
