@@ -26,7 +26,7 @@ func checkRedirectHost(host string) error {
 			return errors.New("this is not a private scheme; write an application's own, like editor:, or a host")
 		}
 	} else if _, err := netip.ParseAddr(host); err != nil && !address.IsDomain(host) {
-		return errors.New("write a host like app.example.com, with no scheme, port, comma or wildcard, or a private scheme like editor:")
+		return errors.New("write a private scheme like editor: or a host like app.example.com, with no scheme, port, comma or wildcard")
 	}
 	return checkWord(host)
 }

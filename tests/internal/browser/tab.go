@@ -11,7 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/log"
+	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/internal/testenv"
@@ -34,8 +36,9 @@ type Tab struct {
 	ctx    context.Context
 	Status int64 // of the page that it shows
 
-	mu         sync.Mutex // guards violations
+	mu         sync.Mutex // guards all below
 	violations []string
+	requests   []string
 }
 
 // NewTab opens a tab, which closes when the test ends.
@@ -48,7 +51,7 @@ func NewTab(t *testing.T) *Tab {
 	check(t, err)
 	busy <- struct{}{}
 	b := &Tab{t: t}
-	ctx, closeTab := chromedp.NewContext(browser, chromedp.WithNewBrowserContext(), chromedp.WithListener(b.noteViolation))
+	ctx, closeTab := chromedp.NewContext(browser, chromedp.WithNewBrowserContext(), chromedp.WithListener(b.note))
 	b.ctx = ctx
 	t.Cleanup(func() {
 		closeTab()
@@ -59,12 +62,24 @@ func NewTab(t *testing.T) *Tab {
 	return b
 }
 
-func (b *Tab) noteViolation(event any) {
-	if added, ok := event.(*log.EventEntryAdded); ok && strings.Contains(added.Entry.Text, "Content Security Policy") {
-		b.mu.Lock()
-		defer b.mu.Unlock()
-		b.violations = append(b.violations, added.Entry.Text)
+func (b *Tab) note(event any) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	switch event := event.(type) {
+	case *log.EventEntryAdded:
+		if strings.Contains(event.Entry.Text, "Content Security Policy") {
+			b.violations = append(b.violations, event.Entry.Text)
+		}
+	case *network.EventRequestWillBeSent:
+		b.requests = append(b.requests, event.Request.URL)
 	}
+}
+
+// Requested returns the URLs that the tab has asked for, in any scheme.
+func (b *Tab) Requested() []string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return slices.Clone(b.requests)
 }
 
 // Violated returns what a Content-Security-Policy has blocked so far.
@@ -109,6 +124,13 @@ func (b *Tab) Navigate(step chromedp.Action[chromedp.Void]) {
 func (b *Tab) Open(url string) {
 	b.t.Helper()
 	b.Navigate(chromedp.Navigate(url))
+}
+
+// ForgetCookies makes the tab that of a newcomer.
+func (b *Tab) ForgetCookies() {
+	b.t.Helper()
+	_, err := chromedp.Call(b.Step(), network.ClearBrowserCookies, cdp.Empty{})
+	check(b.t, err)
 }
 
 // Press clicks the first button or link with this label.

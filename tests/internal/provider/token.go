@@ -82,6 +82,13 @@ func (p *Provider) Event(audience string, user User, changes ...Change) string {
 	return p.mint("secevent+jwt", audience, user, changes, Object{"events": Object{RevokedEvent: Object{}}})
 }
 
+// ClientAssertion returns a JWT by which an OAuth client that publishes the
+// provider's keys authenticates.
+func (p *Provider) ClientAssertion(audience, clientID string, changes ...Change) string {
+	own := []Change{Claim("iss", clientID), At("exp", 5*time.Minute)}
+	return p.mint("JWT", audience, User{Subject: clientID}, append(own, changes...), Object{})
+}
+
 func (p *Provider) mint(typ, audience string, user User, changes []Change, claims Object) string {
 	maps.Copy(claims, Object{
 		"iss": p.Issuer, "sub": user.Subject, "aud": audience, "jti": rand.Text(), "iat": time.Now().Unix(),
