@@ -1,0 +1,2 @@
+/folders:
+  $ref: ./folders.yaml

@@ -1,0 +1,4 @@
+type: object
+properties:
+  name: {type: string}
+  children: {type: array, items: {$ref: folder.yaml}}
