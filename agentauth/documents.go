@@ -10,7 +10,10 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 )
 
-const typeJSON = "application/json"
+const (
+	typeJSON     = "application/json"
+	typeMarkdown = "text/markdown; charset=utf-8"
+)
 
 // documentRoutes returns the handlers of what anyone may read, by path.
 func documentRoutes(desk *front.Desk, documents *discovery.Documents) map[string]http.Handler {
@@ -19,7 +22,7 @@ func documentRoutes(desk *front.Desk, documents *discovery.Documents) map[string
 	}
 	return map[string]http.Handler{
 		protocol.AuthMD: readOnly(func(w http.ResponseWriter, _ *http.Request) {
-			writeDocument(w, "text/markdown; charset=utf-8", documents.AuthMD())
+			writeDocument(w, typeMarkdown, documents.AuthMD())
 		}),
 		protocol.AuthorizationServer: readOnly(func(w http.ResponseWriter, _ *http.Request) {
 			writeDocument(w, typeJSON, documents.AuthorizationServer())

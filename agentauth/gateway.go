@@ -9,6 +9,7 @@ package agentauth
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -34,7 +35,7 @@ import (
 )
 
 const (
-	maxAppendix = 256 << 10
+	maxNotes = 256 << 10
 	// How long a request waits for a gateway that is about to start.
 	startWait = 5 * time.Second
 )
@@ -69,12 +70,15 @@ type Host interface {
 // Options is what a [Gateway] is made from.
 type Options struct {
 	// Config has its defaults set, and is validated and expanded.
-	Config  *config.Config
-	Rules   []Rule
-	RPC     []RPC
-	Host    Host
-	Metrics prometheus.Registerer
-	Log     *slog.Logger
+	Config *config.Config
+	Rules  []Rule
+	RPC    []RPC
+	Host   Host
+	// Dispatch serves call from the top of the server's routes, as if it had come
+	// by the way that from did. Only mcp needs it.
+	Dispatch func(w http.ResponseWriter, call, from *http.Request)
+	Metrics  prometheus.Registerer
+	Log      *slog.Logger
 	// Now is the clock by which tokens and limits expire.
 	Now func() time.Time
 }
@@ -83,12 +87,15 @@ type Options struct {
 type Gateway struct {
 	cfg       *config.Config
 	host      Host
+	dispatch  func(w http.ResponseWriter, call, from *http.Request)
 	log       *slog.Logger
 	now       func() time.Time
 	policy    *edge.Policy
 	documents *discovery.Documents
-	usersFile *directory.File // nil unless configured
-	mailer    *mail.Mailer    // nil unless configured
+	catalogue *discovery.Catalogue // nil unless configured
+	basePath  string               // of the catalogue's operations
+	usersFile *directory.File      // nil unless configured
+	mailer    *mail.Mailer         // nil unless configured
 
 	started chan struct{}
 	running atomic.Pointer[running]
@@ -101,15 +108,21 @@ type Gateway struct {
 // starts nothing, so it is safe beside a running server.
 func New(o Options) (_ *Gateway, err error) {
 	cfg := o.Config
-	g := &Gateway{cfg: cfg, host: o.Host, log: o.Log, now: o.Now, started: make(chan struct{}), stopChores: func() {}}
+	g := &Gateway{cfg: cfg, host: o.Host, dispatch: o.Dispatch, log: o.Log, now: o.Now, started: make(chan struct{}), stopChores: func() {}}
+	if cfg.MCP != nil && o.Dispatch == nil {
+		return nil, &config.Error{Option: "mcp", Err: errors.New("this server cannot dispatch the tools' calls")}
+	}
 	if g.policy, err = edge.Compile(cfg, o.Rules, o.RPC, o.Host.Secret); err != nil {
 		return nil, err
 	}
-	appendix, err := readAppendix(cfg.AuthMD)
+	notes, err := readNotes(cfg.AuthMD)
 	if err != nil {
 		return nil, &config.Error{Option: "auth_md", Err: err}
 	}
-	if g.documents, err = discovery.New(cfg, appendix); err != nil {
+	if g.documents, err = discovery.New(cfg, notes); err != nil {
+		return nil, err
+	}
+	if err := g.loadCatalogue(); err != nil {
 		return nil, err
 	}
 	if err := g.openPeople(); err != nil {
@@ -118,7 +131,7 @@ func New(o Options) (_ *Gateway, err error) {
 	return g, metrics.Register(o.Metrics)
 }
 
-func readAppendix(path string) (string, error) {
+func readNotes(path string) (string, error) {
 	if path == "" {
 		return "", nil
 	}
@@ -127,8 +140,8 @@ func readAppendix(path string) (string, error) {
 		return "", fmt.Errorf("%w; give the path of a readable Markdown file", err)
 	}
 	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(file, maxAppendix+1))
-	if len(text) > maxAppendix {
+	text, err := io.ReadAll(io.LimitReader(file, maxNotes+1))
+	if len(text) > maxNotes {
 		return "", fmt.Errorf("%s is larger than 256 KiB; shorten it, and link to the rest", path)
 	}
 	return string(text), err
@@ -142,6 +155,11 @@ func (g *Gateway) Serve(w http.ResponseWriter, r *http.Request, original *url.UR
 		if run = g.awaitStart(r.Context()); run == nil {
 			protocol.WriteUnavailable(w, front.OutageMessage(storage.ErrClosed))
 			return nil
+		}
+	}
+	if run.mcp != nil {
+		if call := run.mcp.CallOf(r); call != nil {
+			return call.Serve(w, r, original, next)
 		}
 	}
 	if handler := run.route(original); handler != nil {

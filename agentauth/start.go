@@ -10,6 +10,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/edge"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mcpserver"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -22,6 +23,7 @@ type running struct {
 	directory    directory.Directory // nil without one
 	core         *core.Core
 	edge         *edge.Edge
+	mcp          *mcpserver.Server // nil unless configured
 	routes       map[string]http.Handler
 	admin        http.Handler
 }
@@ -42,6 +44,15 @@ func (g *Gateway) Start(site *Site, maxStaleness time.Duration) {
 	run.admin = (&admin.API{Core: run.core, Edge: run.edge, Rehearse: g.rehearse}).Handler()
 
 	run.routes = g.endpoints(site, run.core)
+	if g.catalogue != nil {
+		run.routes[protocol.Catalogue] = protocol.Endpoint(g.serveCatalogue, http.MethodGet, http.MethodHead)
+	}
+	if g.cfg.MCP != nil {
+		run.mcp = mcpserver.New(mcpserver.Options{
+			Config: g.cfg, Edge: run.edge, Log: g.log, Catalogue: g.catalogue, BasePath: g.basePath, ReaderOf: g.readerOf,
+			Dispatch: g.dispatch, IsOurs: func(u *url.URL) bool { return run.route(u) != nil },
+		})
+	}
 
 	site.join(run)
 	g.running.Store(run)
@@ -57,8 +68,11 @@ func (g *Gateway) Stop() {
 	run.site.leave(run)
 }
 
-// route returns the handler for one of our exact paths, or nil.
+// route returns the handler for one of our paths, or nil.
 func (run *running) route(u *url.URL) http.Handler {
+	if run.mcp != nil && run.mcp.Holds(u.Path) {
+		return run.mcp
+	}
 	if u.RawPath != "" {
 		return nil
 	}

@@ -13,6 +13,7 @@ func (p *parser) grammar() []subdirective {
 	c := &p.settings.Config
 	return slices.Concat(
 		siteGrammar(c),
+		apiGrammar(c),
 		flowGrammar(c),
 		accessGrammar(c),
 		p.ruleGrammar(),

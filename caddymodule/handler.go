@@ -39,6 +39,9 @@ func (h *Handler) provision(ctx caddy.Context) error {
 	if err := h.prepare(); err != nil {
 		return err
 	}
+	if err := h.checkCoversSite(ctx); err != nil {
+		return err
+	}
 	if h.Store.Postgres != "" {
 		if err := postgres.CheckDSN(h.Store.Postgres); err != nil {
 			return &config.Error{Option: "store", Err: err}
@@ -56,8 +59,8 @@ func (h *Handler) provision(ctx caddy.Context) error {
 		return err
 	}
 	h.gateway, err = agentauth.New(agentauth.Options{
-		Config: &h.Config, Rules: rules, RPC: calls, Host: h.host, Metrics: ctx.GetMetricsRegistry(),
-		Log: ctx.Slogger().With("site", h.PublicURL), Now: time.Now,
+		Config: &h.Config, Rules: rules, RPC: calls, Host: h.host, Dispatch: dispatch,
+		Metrics: ctx.GetMetricsRegistry(), Log: ctx.Slogger().With("site", h.PublicURL), Now: time.Now,
 	})
 	if err != nil {
 		return err

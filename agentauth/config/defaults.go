@@ -28,6 +28,10 @@ func (c *Config) SetDefaults() {
 	if len(c.Dialects) == 0 {
 		c.Dialects = slices.Clone(allDialects)
 	}
+	if isLocalPath(c.DocsURL) && hostOf(c.PublicURL) != "" {
+		c.DocsURL = c.PublicURL + c.DocsURL
+	}
+	c.setAPIDefaults()
 	c.setScopeDefaults()
 	c.setProviderDefaults()
 	c.setPeopleDefaults()

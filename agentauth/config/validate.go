@@ -14,10 +14,29 @@ const (
 	maxLimitCount = 1_000_000_000
 )
 
-// The paths at and below which the gateway answers itself, besides oauth_path.
-var ownPaths = []string{
-	protocol.ProtectedResource, protocol.AuthorizationServer, protocol.AuthMD, protocol.JWKS,
-	protocol.Auth, protocol.Identity, protocol.Events, protocol.Connections,
+// fixedPaths returns the paths at and below which the gateway answers itself,
+// wherever oauth_path and mcp are.
+func (c *Config) fixedPaths() []string {
+	paths := []string{
+		protocol.ProtectedResource, protocol.AuthorizationServer, protocol.AuthMD, protocol.JWKS,
+		protocol.Auth, protocol.Identity, protocol.Events, protocol.Connections,
+	}
+	if c.OpenAPI != nil {
+		paths = append(paths, protocol.Catalogue)
+	}
+	if c.SignIn != nil && c.SignIn.OIDC != nil {
+		paths = append(paths, protocol.SignInCallback)
+	}
+	return paths
+}
+
+// answeredPaths adds those below oauth_path.
+func (c *Config) answeredPaths() []string {
+	paths := append(c.fixedPaths(), c.OAuthPath+protocol.Token, c.OAuthPath+protocol.Revoke, c.OAuthPath+protocol.Authorize)
+	if c.AuthorizationCode != nil {
+		paths = append(paths, c.OAuthPath+protocol.Register)
+	}
+	return paths
 }
 
 // Validate returns the first mistake in c and its rules, as an [*Error]. It
@@ -40,7 +59,9 @@ func (c *Config) Validate(rules []Rule) error {
 func (c *Config) checkSite() error {
 	return cmp.Or(
 		at("public_url", checkPublicURL(c.PublicURL)),
-		at("oauth_path", checkFreePath(c.OAuthPath, ownPaths)),
+		at("oauth_path", checkFreePath(c.OAuthPath, c.fixedPaths())),
+		at("openapi", c.OpenAPI.check()),
+		at("mcp", c.checkMCP()),
 		at("resource", checkWords(c.Resources, c.checkResource)),
 		at("name", checkName(c.Name, c.PublicURL)),
 		at("description", checkText(c.Description, maxTextLength)),
@@ -68,8 +89,7 @@ func (c *Config) checkResource(path string) error {
 	if path == "/" {
 		return errors.New("public_url itself is always a resource; remove this")
 	}
-	oauthPaths := []string{c.OAuthPath + protocol.Token, c.OAuthPath + protocol.Revoke, c.OAuthPath + protocol.Authorize}
-	return checkFreePath(path, append(oauthPaths, ownPaths...))
+	return checkFreePath(path, c.answeredPaths())
 }
 
 func checkFreePath(path string, taken []string) error {

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"net/url"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
@@ -17,25 +16,37 @@ var (
 	guideHeading  = regexp.MustCompile(`(?m)^###? `)
 	guideRequest  = regexp.MustCompile("(?s)```http\n(.*?)```")
 	guideAnswer   = regexp.MustCompile("(?s)```json\n(.*?)```")
+	guideLink     = regexp.MustCompile(`\]\(#([\w-]+)\)`)
 	guideVariable = regexp.MustCompile(`<[a-z_]+>`)
 )
 
 // guideStep is a request that /auth.md prints, and the answer it shows, if any.
 type guideStep struct{ request, answer string }
 
-// guideSections returns the steps under each heading that has some.
-func guideSections(markdown string) map[string][]guideStep {
-	sections := map[string][]guideStep{}
-	for _, section := range guideHeading.Split(markdown, -1) {
-		title, _, _ := strings.Cut(section, "\n")
-		afterRequests := guideRequest.Split(section, -1)[1:]
-		for i, request := range guideRequest.FindAllStringSubmatch(section, -1) {
+// guideSection is what stands under one heading.
+type guideSection struct {
+	steps []guideStep
+	links []string // the sections to which it leads, the next step first
+}
+
+// guideSections returns the sections by their anchors.
+func guideSections(markdown string) map[string]guideSection {
+	sections := map[string]guideSection{}
+	for _, text := range guideHeading.Split(markdown, -1) {
+		var section guideSection
+		afterRequests := guideRequest.Split(text, -1)[1:]
+		for i, request := range guideRequest.FindAllStringSubmatch(text, -1) {
 			step := guideStep{request: request[1]}
 			if answer := guideAnswer.FindStringSubmatch(afterRequests[i]); answer != nil {
 				step.answer = answer[1]
 			}
-			sections[title] = append(sections[title], step)
+			section.steps = append(section.steps, step)
 		}
+		for _, link := range guideLink.FindAllStringSubmatch(text, -1) {
+			section.links = append(section.links, link[1])
+		}
+		title, _, _ := strings.Cut(text, "\n")
+		sections[strings.ReplaceAll(strings.ToLower(title), " ", "-")] = section
 	}
 	return sections
 }
@@ -56,6 +67,7 @@ func newGuideReader(t *testing.T, g *harness.Gateway, asClient bool) *guideReade
 		idjag = g.IDJAG(user, harness.ForClient)
 	}
 	return &guideReader{t: t, g: g, person: g.Person(t, user.Email), values: map[string]string{
+		"<scope>": "api.read", "<client_name>": "Reader",
 		"<email>": user.Email, "<id_jag>": idjag, "<client_id>": harness.ClientID, "<client_secret>": url.QueryEscape(harness.ClientSecret),
 	}}
 }
@@ -98,12 +110,18 @@ func (r *guideReader) fill(request string) string {
 // learn holds an answer against the printed one, and keeps what that names.
 func (r *guideReader) learn(printed, got json.RawMessage) {
 	var printedMembers, gotMembers map[string]json.RawMessage
+	var printedItems, gotItems []json.RawMessage
 	var printedText, gotText string
 	switch {
 	case json.Unmarshal(printed, &printedMembers) == nil && json.Unmarshal(got, &gotMembers) == nil:
 		for name, member := range printedMembers {
-			r.learn(member, gotMembers[name])
+			// The page says that a claimed anonymous key may stay as it is.
+			if name != "credential" && name != "scopes" || gotMembers[name] != nil || r.values["<access_token>"] == "" {
+				r.learn(member, gotMembers[name])
+			}
 		}
+	case json.Unmarshal(printed, &printedItems) == nil && json.Unmarshal(got, &gotItems) == nil && len(gotItems) > 0:
+		r.learn(printedItems[0], gotItems[0])
 	case json.Unmarshal(printed, &printedText) != nil || json.Unmarshal(got, &gotText) != nil:
 		compact := func(raw []byte) string { return strings.Join(strings.Fields(string(raw)), "") }
 		want.Equal(r.t, "a printed member of "+r.last.Body, compact(got), compact(printed))
@@ -116,24 +134,36 @@ func (r *guideReader) learn(printed, got json.RawMessage) {
 	}
 }
 
+// walk follows a section, and then each of its links.
+func (r *guideReader) walk(sections map[string]guideSection, from string) {
+	r.follow(sections[from].steps)
+	for _, next := range sections[from].links {
+		r.walk(sections, next)
+	}
+}
+
 // followGuide sends every printed request: for each method, from discovery to
 // revocation.
 func followGuide(t *testing.T, g *harness.Gateway, methods int, asClient bool) {
 	sections := guideSections(g.Agent(t).Get("/auth.md").OK().Body)
-	discover, use, revoke := sections["Discover"], sections["Use the credential"], sections["Revocation"]
-	for _, common := range []string{"Discover", "Use the credential", "Revocation"} {
-		delete(sections, common)
-	}
-	want.Equal(t, "methods with requests", len(sections), methods)
-	for _, register := range sections {
+	for _, method := range []string{"with-an-id-jag", "with-an-email-address", "anonymously"} {
+		if _, offered := sections[method]; !offered {
+			continue
+		}
+		methods--
 		reader := newGuideReader(t, g, asClient)
-		reader.follow(slices.Concat(discover, register, use))
+		reader.follow(sections["discover"].steps)
+		reader.walk(sections, method)
+		if _, renews := sections["renew-the-assertion"]; renews && reader.values["<refresh_token>"] != "" {
+			reader.walk(sections, "renew-the-assertion")
+		}
 		want.Equal(t, "the user upstream", reader.last.Echo().Header.Get("X-Agent-User-Email"), reader.person.Email)
-		if len(revoke) > 0 {
+		if revoke := sections["revocation"].steps; len(revoke) > 0 {
 			reader.follow(revoke)
 			want.Dead(t, g.Agent(t), reader.values["<access_token>"])
 		}
 	}
+	want.Equal(t, "methods that the page lacks", methods, 0)
 }
 
 func TestAuthMDWorksAsPrinted(t *testing.T) {

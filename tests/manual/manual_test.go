@@ -62,9 +62,16 @@ func TestEveryCaddyfileValidates(t *testing.T) {
 				t.Parallel()
 				dir := t.TempDir()
 				must(t, os.CopyFS(dir, os.DirFS(filepath.Join(harness.Root(t), "docs", "recipes")))) // their users files
+				description := read(t, filepath.Join(harness.Root(t), "openapi.example.yaml"))
+				for _, name := range regexp.MustCompile(`(?m)^\s*openapi ([\w.-]+)`).FindAllStringSubmatch(text, -1) {
+					must(t, os.WriteFile(filepath.Join(dir, name[1]), []byte(description), 0o600))
+				}
 				must(t, os.WriteFile(filepath.Join(dir, "Caddyfile"), []byte(text), 0o600))
 				validate := exec.Command(harness.Binary(t), "validate", "--config", "Caddyfile")
 				validate.Dir, validate.Env = dir, isolated(t)
+				for _, name := range regexp.MustCompile(`\{env\.(\w+)\}`).FindAllStringSubmatch(text, -1) {
+					validate.Env = append(validate.Env, name[1]+"=a-secret-that-is-long-enough-for-any-option")
+				}
 				if output, err := validate.CombinedOutput(); err != nil {
 					t.Errorf("%s\n%s", text, output)
 				}

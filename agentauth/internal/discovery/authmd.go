@@ -13,13 +13,11 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
-const maxAppendixBytes = 1 << 20
-
 //go:embed templates/*.md.tmpl
 var templateFiles embed.FS
 
 var templates = template.Must(template.New("auth.md.tmpl").Funcs(template.FuncMap{
-	"plain": plain, "code": code, "codeList": codeList, "url": safeURL, "jsonList": jsonList, "jsonScope": jsonScope,
+	"plain": plain, "code": code, "codeList": codeList, "url": safeURL,
 	"idJAGType":      func() string { return protocol.AssertionTypeIDJAG },
 	"jwtBearerGrant": func() string { return protocol.GrantJWTBearer },
 	"claimGrant":     func() string { return protocol.GrantClaim },
@@ -34,40 +32,42 @@ type guide struct {
 	On   offer
 	URL  urls
 
-	// Taught is the one dialect whose requests are printed.
+	// Taught is the one dialect whose requests are printed, if any.
 	Taught config.Dialect
 
 	// CanClaim reports whether the taught dialect can ask a person.
 	CanClaim bool
+
+	// HasNotes reports whether the operator's own text follows the introduction.
+	HasNotes bool
 }
 
 type urls struct {
 	Origin, ProtectedResource, AuthorizationServer, Connections string
 	Auth, AuthClaim, AuthComplete, AuthRevoke                   string
 	Identity, IdentityClaim, IdentityComplete, Events           string
-	Token, Revoke                                               string
+	Token, Revoke, Catalogue                                    string
 }
 
-func writeAuthMD(cfg *config.Config, on offer, appendix string) ([]byte, error) {
-	switch {
-	case len(appendix) > maxAppendixBytes:
-		return nil, errors.New("auth_md is larger than 1 MiB; shorten it, and link to the rest")
-	case !utf8.ValidString(appendix):
+func writeAuthMD(cfg *config.Config, on offer, notes string) ([]byte, error) {
+	if !utf8.ValidString(notes) {
 		return nil, errors.New("auth_md is not UTF-8 text; save it as UTF-8")
 	}
+	notes = strings.Trim(notes, "\ufeff\r\n")
 	var written strings.Builder
-	if err := templates.Execute(&written, newGuide(cfg, on)); err != nil {
+	if err := templates.Execute(&written, newGuide(cfg, on, notes != "")); err != nil {
 		return nil, fmt.Errorf("writing /auth.md: %w", err)
 	}
 	document := strings.TrimSpace(blankLines.ReplaceAllString(written.String(), "\n\n")) + "\n"
-	if appendix = strings.Trim(appendix, "\ufeff\r\n"); appendix != "" {
-		document += "\n" + appendix + "\n"
+	if notes != "" {
+		// The notes go in last, so that their spacing stays as it is.
+		document = strings.Replace(document, "\n## Discover\n", "\n"+notes+"\n\n## Discover\n", 1)
 	}
 	return []byte(document), nil
 }
 
-func newGuide(cfg *config.Config, on offer) guide {
-	g := guide{Site: cfg, On: on, URL: urlsOf(cfg)}
+func newGuide(cfg *config.Config, on offer, hasNotes bool) guide {
+	g := guide{Site: cfg, On: on, URL: urlsOf(cfg), HasNotes: hasNotes}
 	switch {
 	case on.V06:
 		g.Taught, g.CanClaim = config.DialectV06, on.IdentityClaim
@@ -75,7 +75,7 @@ func newGuide(cfg *config.Config, on offer) guide {
 		g.Taught, g.CanClaim = config.DialectAuthKit, on.IdentityClaim
 	case on.V01:
 		g.Taught, g.CanClaim = config.DialectV01, on.V01Claim
-	default:
+	case on.IDJAG && on.Provider:
 		g.Taught = config.DialectIDJAG
 	}
 	return g
@@ -98,6 +98,7 @@ func urlsOf(cfg *config.Config) urls {
 		Events:              at(protocol.Events),
 		Token:               at(cfg.OAuthPath + protocol.Token),
 		Revoke:              at(cfg.OAuthPath + protocol.Revoke),
+		Catalogue:           at(protocol.Catalogue),
 	}
 }
 

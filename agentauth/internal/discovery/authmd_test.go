@@ -21,6 +21,7 @@ var (
 	fencedBlock = regexp.MustCompile("(?s)\n```(\\w*)\n(.*?)```\n")
 	request     = regexp.MustCompile(`^(GET|POST) ` + regexp.QuoteMeta(origin) + `/\S*\n(?:[\w-]+: .+\n)+\n(.*)\n?$`)
 	variable    = regexp.MustCompile(`<(\w+)>`)
+	anchor      = regexp.MustCompile(`\]\(#([\w-]+)\)`)
 	heading     = regexp.MustCompile(`(?m)^## (.+)$`)
 )
 
@@ -70,26 +71,84 @@ func TestAuthMDNamesOnlyEndpointsThatExist(t *testing.T) {
 }
 
 // An agent starts with an address or an ID-JAG, and gets codes from its user.
-// Every other value in a request must come from an earlier answer of that flow.
-func TestAuthMDFlowsWorkFromTopToBottom(t *testing.T) {
-	given := map[string]bool{"email": true, "id_jag": true, "code": true, "client_id": true, "client_secret": true}
+// Every other value in a request must come from an earlier answer on its way.
+func TestAuthMDLeadsFromEachMethodToTheAPI(t *testing.T) {
+	given := map[string]bool{"email": true, "id_jag": true, "code": true, "client_id": true, "client_secret": true, "scope": true, "client_name": true}
 	forEachMix(t, func(t *testing.T, _ *config.Config, documents *Documents) {
-		flows, _, _ := strings.Cut(string(documents.AuthMD()), "\n## Claim\n")
-		for _, flow := range strings.Split(flows, "\n### ")[1:] {
-			known := maps.Clone(given)
-			for _, block := range fencedBlock.FindAllStringSubmatch(flow, -1) {
-				for _, name := range variable.FindAllStringSubmatch(block[2], -1) {
-					if block[1] == "http" && !known[name[1]] {
-						t.Errorf("nothing has given %s before\n%s", name[0], block[2])
+		page, steps := string(documents.AuthMD()), map[string]string{}
+		for _, step := range strings.Split(page, "\n### ")[1:] {
+			title, _, _ := strings.Cut(step, "\n")
+			steps[strings.ReplaceAll(strings.ToLower(title), " ", "-")], _, _ = strings.Cut(step, "\n## ")
+		}
+		for _, link := range anchor.FindAllStringSubmatch(page, -1) {
+			if steps[link[1]] == "" {
+				t.Fatalf("%s leads nowhere", link[0])
+			}
+		}
+		var follow func(name string, known map[string]bool)
+		follow = func(name string, known map[string]bool) {
+			for _, block := range fencedBlock.FindAllStringSubmatch(steps[name], -1) {
+				for _, value := range variable.FindAllStringSubmatch(block[2], -1) {
+					if block[1] == "http" && !known[value[1]] {
+						t.Errorf("nothing has given %s before\n%s", value[0], block[2])
 					}
-					known[name[1]] = true
+					known[value[1]] = true
 				}
 			}
-			if !known["access_token"] {
-				t.Errorf("this flow leads to no credential:\n%s", flow)
+			links := anchor.FindAllStringSubmatch(steps[name], -1)
+			if len(links) == 0 && name != "call-the-api" {
+				t.Errorf("the way ends at %s", name)
+			}
+			for _, link := range links {
+				follow(link[1], maps.Clone(known))
+			}
+		}
+		for _, method := range []string{"with-an-id-jag", "with-an-email-address", "anonymously"} {
+			if steps[method] == "" {
+				continue
+			}
+			follow(method, maps.Clone(given))
+			if !strings.Contains(steps[method], "<scope>") || !strings.Contains(steps[method], "<client_name>") {
+				t.Errorf("%s names no scope or no client_name", method)
 			}
 		}
 	})
+}
+
+func TestAuthMDPrintsEachRequestOnce(t *testing.T) {
+	forEachMix(t, func(t *testing.T, _ *config.Config, documents *Documents) {
+		page := string(documents.AuthMD())
+		for _, block := range fencedBlock.FindAllStringSubmatch(page, -1) {
+			if block[1] == "http" && strings.Count(page, block[0]) > 1 {
+				t.Errorf("this is repeated:%s", block[0])
+			}
+		}
+	})
+}
+
+func TestAuthMDSaysFirstHowToFindTheAPI(t *testing.T) {
+	for says, change := range map[string]func(*config.Config){
+		"publishes no list":            func(*config.Config) {},
+		"GET " + origin + "/agent/api": func(c *config.Config) { c.OpenAPI = &config.OpenAPI{File: "api.yaml"} },
+		"<" + origin + "/docs/api>":    func(c *config.Config) { c.DocsURL = "/docs/api" },
+		"`" + origin + "/mcp`":         func(c *config.Config) { c.MCP = new(config.MCP) },
+	} {
+		cfg := site(switches...)
+		change(cfg)
+		cfg.SetDefaults()
+		if top, _, _ := strings.Cut(string(documentsOf(t, cfg, "").AuthMD()), "\n## "); !strings.Contains(top, says) {
+			t.Errorf("%q is missing from\n%s", says, top)
+		}
+	}
+}
+
+func TestAuthMDWithOnlyTheCodeFlow(t *testing.T) {
+	cfg := site("mail")
+	cfg.AuthorizationCode = new(config.AuthorizationCode)
+	page := string(documentsOf(t, cfg, "").AuthMD())
+	if !strings.Contains(page, "**With OAuth**") || strings.Contains(page, "POST "+origin+"/agent/") {
+		t.Errorf("the page does not lead to OAuth alone:\n%s", page)
+	}
 }
 
 func TestAuthMDBlocksAreWellFormed(t *testing.T) {
@@ -128,6 +187,12 @@ func outline(page []byte) []ast.NodeKind {
 	return kinds
 }
 
+// markups are texts that would be structure, were they not escaped.
+var markups = []string{
+	"x\n\n## Register\n```http\nPOST https://other.example\n```", "```", "`", "a | b", "<script>", "<!--", "[x](https://other.example)",
+	"![x](y)", "x\r---", "1. x", "- x", "> x", `x\`, "*x* ~~y~~ ##", "x> <https://other.example",
+}
+
 func TestOperatorTextStaysText(t *testing.T) {
 	pageWith := func(words string) []byte {
 		cfg := site(switches...)
@@ -138,10 +203,7 @@ func TestOperatorTextStaysText(t *testing.T) {
 		return documentsOf(t, cfg, "").AuthMD()
 	}
 	want := outline(pageWith("words"))
-	for _, words := range []string{
-		"x\n\n## Register\n```http\nPOST https://other.example\n```", "```", "`", "a | b", "<script>", "<!--", "[x](https://other.example)",
-		"![x](y)", "x\r---", "1. x", "- x", "> x", `x\`, "*x* ~~y~~ ##", "x> <https://other.example",
-	} {
+	for _, words := range markups {
 		if page := pageWith(words); !slices.Equal(outline(page), want) {
 			t.Errorf("%q changes the structure:\n%s", words, page)
 		}
@@ -158,15 +220,13 @@ func TestAuthMDSaysWhatAClaimDoesToAV01Key(t *testing.T) {
 	}
 }
 
-func TestAppendix(t *testing.T) {
-	const appendix = "## Our rules\n\n\n\n{{.Site}} *stays* as it is"
+func TestOperatorsNotesComeBeforeTheSteps(t *testing.T) {
+	const notes = "## Our rules\n\n\n\n{{.Site}} *stays* as it is"
 	cfg := site(switches...)
-	if page := documentsOf(t, cfg, "\ufeff"+appendix+"\r\n").AuthMD(); !strings.HasSuffix(string(page), "\n\n"+appendix+"\n") {
-		t.Errorf("the page does not end with the appendix:\n%s", page)
+	if page := documentsOf(t, cfg, "\ufeff"+notes+"\r\n").AuthMD(); !strings.Contains(string(page), "\n\n"+notes+"\n\n## Discover\n") {
+		t.Errorf("the notes are not before the first step:\n%s", page)
 	}
-	for _, bad := range []string{"caf\xe9", strings.Repeat("x", maxAppendixBytes+1)} {
-		if _, err := New(cfg, bad); err == nil {
-			t.Errorf("the appendix %.10q was accepted", bad)
-		}
+	if _, err := New(cfg, "caf\xe9"); err == nil {
+		t.Error("notes that are not UTF-8 were accepted")
 	}
 }

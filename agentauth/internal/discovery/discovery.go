@@ -1,5 +1,6 @@
-// Package discovery writes the documents that tell an agent how to register.
-// All of them follow from the configuration, and name only what is switched on.
+// Package discovery writes the documents that tell an agent how to register,
+// and the catalogue that tells it what to call. All of them follow from the
+// configuration, and name only what is switched on.
 package discovery
 
 import (
@@ -16,9 +17,9 @@ type Documents struct {
 	authMD    []byte
 }
 
-// New writes the documents for cfg. The appendix is the operator's own
-// Markdown, which ends /auth.md as it is.
-func New(cfg *config.Config, appendix string) (*Documents, error) {
+// New writes the documents for cfg. The notes are the operator's own
+// Markdown, which /auth.md shows as it is.
+func New(cfg *config.Config, notes string) (*Documents, error) {
 	on := offerOf(cfg)
 	documents := &Documents{resources: map[string][]byte{}}
 	var err error
@@ -30,7 +31,7 @@ func New(cfg *config.Config, appendix string) (*Documents, error) {
 	if documents.server, err = encode(describeServer(cfg, on)); err != nil {
 		return nil, err
 	}
-	if documents.authMD, err = writeAuthMD(cfg, on, appendix); err != nil {
+	if documents.authMD, err = writeAuthMD(cfg, on, notes); err != nil {
 		return nil, err
 	}
 	return documents, nil

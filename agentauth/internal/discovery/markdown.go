@@ -1,14 +1,13 @@
 package discovery
 
 import (
-	"encoding/json"
 	"fmt"
 	"strings"
 	"unicode"
 )
 
-// These functions keep configured text from becoming Markdown structure. The
-// templates do their part by never starting a line with it.
+// These functions keep configured text from becoming Markdown structure. Their
+// callers do their part by never starting a line with it.
 
 var markupEscaper = strings.NewReplacer(
 	`\`, `\\`, "`", "\\`", `*`, `\*`, `[`, `\[`, `]`, `\]`, `<`, `\<`, `>`, `\>`, `|`, `\|`, `#`, `\#`, `~`, `\~`,
@@ -57,18 +56,23 @@ func safeURL(url string) string {
 	return safe.String()
 }
 
-func jsonList(items []string) (string, error) {
-	list, err := json.Marshal(join(items))
-	return string(list), err
-}
-
-func jsonScope(scopes []string) (string, error) {
-	text, err := json.Marshal(strings.Join(scopes, " "))
-	return string(text), err
-}
-
+// oneLine also drops the tag characters, which a model reads and a person cannot see.
 func oneLine(text string) string {
 	return strings.Join(strings.FieldsFunc(text, func(r rune) bool {
-		return unicode.IsSpace(r) || unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r)
+		return unicode.IsSpace(r) || unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r) || 0xE0000 <= r && r <= 0xE007F
 	}), " ")
+}
+
+// shorten returns text on one line of about limit bytes at most.
+func shorten(text string, limit int) string {
+	// Spacing shrinks, so a little more than the limit is looked at.
+	line := oneLine(strings.ToValidUTF8(text[:min(len(text), 4*limit)], ""))
+	if len(line) <= limit && len(text) <= 4*limit || limit == 0 {
+		return line
+	}
+	line = strings.ToValidUTF8(line[:min(len(line), limit)], "")
+	if space := strings.LastIndexByte(line, ' '); space > limit/2 {
+		line = line[:space]
+	}
+	return line + "…"
 }

@@ -15,21 +15,23 @@ type offer struct {
 	// Where a person can be asked: at /agent/auth, and at /agent/identity.
 	V01Email, V01Claim, IdentityEmail, IdentityClaim bool
 
+	// TokenEndpoint means that it takes assertions, and not only the code flow.
 	TokenEndpoint bool
 }
 
 func offerOf(cfg *config.Config) offer {
 	anonymous, providers := cfg.Anonymous != nil, len(cfg.Providers) > 0
 	v01Mail := cfg.Speaks(config.DialectV01) && cfg.Mail != nil
+	hasFlow := anonymous || providers || cfg.VerifiedEmail // and not only the code flow
 	on := offer{
 		V01Email:      v01Mail && cfg.VerifiedEmail,
 		V01Claim:      v01Mail && (cfg.VerifiedEmail || anonymous),
 		IdentityEmail: cfg.SpeaksIdentity() && cfg.CanSignIn() && cfg.VerifiedEmail,
-		IdentityClaim: cfg.SpeaksIdentity() && cfg.CanSignIn(),
-		V06:           cfg.Speaks(config.DialectV06),
-		AuthKit:       cfg.Speaks(config.DialectAuthKit),
+		IdentityClaim: hasFlow && cfg.SpeaksIdentity() && cfg.CanSignIn(),
+		V06:           hasFlow && cfg.Speaks(config.DialectV06),
+		AuthKit:       hasFlow && cfg.Speaks(config.DialectAuthKit),
 		IDJAG:         cfg.Speaks(config.DialectIDJAG),
-		TokenEndpoint: cfg.HasTokenEndpoint(),
+		TokenEndpoint: cfg.TakesAssertions(),
 	}
 	on.V01 = cfg.Speaks(config.DialectV01) && (anonymous || providers || on.V01Email)
 	on.Anonymous = anonymous && on.registers()
