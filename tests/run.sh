@@ -1,17 +1,13 @@
 #!/usr/bin/env bash
-# Runs every test with the race detector, and skips none. On Debian it installs
-# the programs that it lacks. The tests start their own servers, on loopback.
+# Runs every test with the race detector, but for the applications in
+# tests/recipes/run.sh. On Debian it installs the programs that it lacks. The
+# tests start their own servers, on loopback.
 #
 # Arguments go to go test, in place of ./...
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
-export PATH=$PATH:/usr/sbin
+source tests/packages.sh
 
-missing=()
-# need <package> <command that succeeds if it is there...>
-need() {
-	"${@:2}" >/dev/null 2>&1 || missing+=("$1")
-}
 need gcc command -v gcc
 need libc6-dev sh -c 'echo "#include <stdlib.h>" | gcc -E -'
 need git command -v git
@@ -19,24 +15,14 @@ need curl command -v curl
 need chromium command -v chromium
 need fonts-liberation sh -c 'fc-list | grep -q .'
 need nginx command -v nginx
+need apache2-bin command -v apache2
+need php-fpm compgen -G '/usr/sbin/php-fpm*'
 need radicale command -v radicale
 need python3-django /usr/bin/python3 -c 'import django'
 need postgresql compgen -G '/usr/lib/postgresql/*/bin/initdb'
 need pgbouncer command -v pgbouncer
 need prometheus command -v promtool
-
-if ((${#missing[@]})); then
-	if ! command -v apt-get >/dev/null; then
-		echo "tests/run.sh: install these first: ${missing[*]}" >&2
-		exit 1
-	fi
-	as_root=()
-	((EUID == 0)) || as_root=(sudo)
-	"${as_root[@]}" apt-get update -qq
-	# RUNLEVEL=1 asks the packages not to start their system-wide services.
-	"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive RUNLEVEL=1 \
-		apt-get install -y -qq --no-install-recommends "${missing[@]}"
-fi
+install_missing
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT

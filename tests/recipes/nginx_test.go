@@ -2,9 +2,7 @@ package recipes
 
 import (
 	"encoding/base64"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -14,15 +12,13 @@ import (
 // Not on the PATH of users other than root.
 const nginx = "/usr/sbin/nginx"
 
-func startNginx(t *testing.T) (address string) {
+// startNginx runs a file from testdata, in which it replaces ADDRESS and other
+// words by pairs. It knows the passwords in users.csv.
+func startNginx(t *testing.T, file string, oldNew ...string) (address string) {
 	harness.NeedApplication(t, nginx, "-v")
 	address, prefix := freeAddress(t), t.TempDir()
-	for name, content := range map[string]string{
-		"nginx.conf": strings.Replace(read(t, "testdata/nginx.conf"), "ADDRESS", address, 1),
-		"htpasswd":   "ada:{PLAIN}example-password-1\ngrace:{PLAIN}example-password-2\n",
-	} {
-		must(t, os.WriteFile(filepath.Join(prefix, name), []byte(content), 0o600))
-	}
+	write(t, prefix, "nginx.conf", filled(t, file, append(oldNew, "ADDRESS", address)...))
+	write(t, prefix, "htpasswd", "ada:{PLAIN}"+adaPassword+"\ngrace:{PLAIN}example-password-2\n")
 	harness.StartApplication(t, exec.Command(nginx, "-p", prefix, "-c", "nginx.conf", "-e", "stderr"), address)
 	return address
 }
@@ -33,7 +29,7 @@ func basic(login string) string {
 
 func TestNginx(t *testing.T) {
 	t.Parallel()
-	g := startRecipe(t, "nginx.caddyfile", startNginx(t))
+	g := startRecipe(t, "nginx.caddyfile", startNginx(t, "nginx.conf"))
 	client := g.Agent(t)
 	tokens := map[string]string{ada: client.ClaimedByTyping(ada).AccessToken, grace: client.ClaimedByTyping(grace).AccessToken}
 	for email, token := range tokens {

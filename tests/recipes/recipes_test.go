@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -17,6 +18,9 @@ import (
 const (
 	ada   = "ada@example.com"
 	grace = "grace@example.com"
+
+	adaPassword = "example-password-1"
+	adaKey      = "example-key-1"
 )
 
 func TestMain(m *testing.M) { os.Exit(harness.Main(m)) }
@@ -27,11 +31,14 @@ func recipePath(t *testing.T, name string) string {
 
 func freeAddress(t *testing.T) string { return fmt.Sprintf("127.0.0.1:%d", harness.FreePort(t)) }
 
-// startRecipe imports the recipe under global options that keep Caddy on loopback.
-func startRecipe(t *testing.T, name, upstream string) *harness.Gateway {
+var globalOptions = regexp.MustCompile(`(?ms)^\{\n.*?^\}\n`)
+
+// startRecipe runs a recipe under the harness's global options, which keep Caddy
+// on loopback. Further NAME=value pairs win over the usual ones.
+func startRecipe(t *testing.T, name, upstream string, env ...string) *harness.Gateway {
 	return harness.Start(t, harness.Config{
-		Sites: fmt.Sprintf("import %q\n", recipePath(t, name)),
-		Env:   []string{"UPSTREAM=" + upstream, "USERS=" + recipePath(t, "users.csv")},
+		Sites: globalOptions.ReplaceAllString(read(t, recipePath(t, name)), ""),
+		Env:   append([]string{"UPSTREAM=" + upstream, "USERS=" + recipePath(t, "users.csv")}, env...),
 	})
 }
 
@@ -59,27 +66,30 @@ func wantHolds(t *testing.T, text, part string, want bool) {
 	}
 }
 
-func TestManualPrintsEveryRecipeFile(t *testing.T) {
+func TestTheIndexLinksToEveryFile(t *testing.T) {
 	t.Parallel()
-	manual := read(t, filepath.Join(harness.Root(t), "docs", "recipes.md"))
-	fences := map[string]string{".caddyfile": "caddyfile", ".csv": "csv", ".py": "python"}
+	index := read(t, filepath.Join(harness.Root(t), "docs", "recipes.md"))
 	files, err := os.ReadDir(recipePath(t, ""))
 	must(t, err)
 	for _, file := range files {
-		block := "```" + fences[filepath.Ext(file.Name())] + "\n" + read(t, recipePath(t, file.Name())) + "```\n"
-		if !strings.Contains(manual, block) || !strings.Contains(manual, "(recipes/"+file.Name()+")") {
-			t.Errorf("docs/recipes.md must link to recipes/%s, and print it as it is", file.Name())
-		}
+		wantHolds(t, index, "(recipes/"+file.Name()+")", true)
 	}
 }
 
-func TestRecipesValidateWithNoEnvironment(t *testing.T) {
+func TestRecipesValidateWithOnlyTheirSecrets(t *testing.T) {
 	t.Parallel()
-	for _, name := range []string{"radicale.caddyfile", "django.caddyfile", "nginx.caddyfile"} {
-		command := exec.Command(harness.Binary(t), "validate", "--adapter", "caddyfile", "--config", name)
+	paths, err := filepath.Glob(recipePath(t, "*.caddyfile"))
+	if len(paths) == 0 {
+		t.Fatalf("found no recipe: %v", err)
+	}
+	for _, path := range paths {
+		command := exec.Command(harness.Binary(t), "validate", "--adapter", "caddyfile", "--config", path)
 		command.Dir, command.Env = recipePath(t, ""), []string{"HOME=" + t.TempDir()}
+		for _, secret := range regexp.MustCompile(`\{env\.(\w+)\}`).FindAllStringSubmatch(read(t, path), -1) {
+			command.Env = append(command.Env, secret[1]+"=$secret") // A password hash begins with $.
+		}
 		if output, err := command.CombinedOutput(); err != nil || strings.Contains(string(output), `"level":"warn"`) {
-			t.Errorf("%s: want no error and no warning, got %v\n%s", name, err, output)
+			t.Errorf("%s: want no error and no warning, got %v\n%s", filepath.Base(path), err, output)
 		}
 	}
 }
