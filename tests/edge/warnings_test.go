@@ -1,0 +1,51 @@
+package edge
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/want"
+)
+
+func TestRiskyConfigurationsDrawAWarning(t *testing.T) {
+	t.Parallel()
+	g := harness.Prepare(t, harness.Config{})
+	site := func(lines, directive string) string {
+		return "http://:{$PORT} {\n" + strings.Replace(lines, "DIRECTIVE", "agent_auth {\npublic_url {$PUBLIC_URL}\n"+harness.AllFlows+directive+"\n}", 1) + "\n}\n"
+	}
+	const (
+		plain   = "@calls agent_call a\n@others not agent_call a\nDIRECTIVE"
+		filters = "{\nlog {\nformat filter {\nrequest>headers delete\n}\n}\n}\n"
+	)
+	for caddyfile, warning := range map[string]string{
+		site(plain, "basic_auth admin pw"):                                                "if_user",
+		site(plain, "basic_auth admin pw {\nif_scope api.read\n}"):                        "if_user",
+		site(plain, "basic_auth admin pw {\nif_user\n}"):                                  "",
+		site(plain, "basic_auth admin pw {\nif_scope api.write\n}\nbasic_auth a b"):       "",
+		site(plain, "basic_auth {http.auth.user.email} pw"):                               "",
+		filters + site(plain, "credential X-Key k"):                                       "if_user",
+		site(plain, "credential X-Key k {\nif_user\n}"):                                   "request>headers delete",
+		filters + site(plain, "credential X-Key k {\nif_user\n}"):                         "",
+		site(plain, "credential Authorization k {\nif_user\n}"):                           "",
+		site("handle_path /api/* {\nDIRECTIVE\n}", ""):                                    "move agent_auth out of handle_path",
+		site("handle_path /api/* {\nroute {\nDIRECTIVE\n}\n}", ""):                        "move agent_auth out of handle_path",
+		site("uri strip_prefix /api\nDIRECTIVE\nhandle_path /v1/* {\nrespond 200\n}", ""): "",
+		site("route {\nuri strip_prefix /api\nDIRECTIVE\n}", ""):                          "",
+		site(plain, "rpc jsonrpc /rpc\ndeny @calls"):                                      "a deny on agent_call is not safe",
+		site(plain, "rpc jsonrpc /rpc\nrequire @others api.read"):                         "a deny on agent_call is not safe",
+		site(plain, "rpc jsonrpc /rpc\nrequire @calls api.read\ndeny @others"):            "",
+		site(plain, "require @calls api.read"):                                            "without rpc",
+	} {
+		result := g.CLI(t, "validate", "--adapter", "caddyfile", "--config", g.WriteFile(t, "risky", caddyfile))
+		want.Equal(t, "the exit code for "+caddyfile+result.Stderr, result.ExitCode, 0)
+		var ours []string
+		for line := range strings.Lines(result.Stderr) {
+			if strings.Contains(line, `"warn"`) && strings.Contains(line, "agent_auth") {
+				ours = append(ours, strings.ReplaceAll(line, `\u003e`, ">"))
+			}
+		}
+		want.Equal(t, "warnings for "+caddyfile+result.Stderr, len(ours), min(len(warning), 1))
+		want.Text(t, caddyfile, strings.Join(ours, ""), warning)
+	}
+}
