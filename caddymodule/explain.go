@@ -3,7 +3,6 @@ package caddymodule
 import (
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"net/http"
 	"net/url"
@@ -79,6 +78,13 @@ func (h *host) Route(r *http.Request) (*agentauth.Gateway, error) {
 }
 
 var errNotReached = errors.New("no route takes it to agent_auth, so no rule applies to it")
+
+// answeredError says that a request ends before it reaches agent_auth.
+type answeredError struct{ handler string }
+
+func (e answeredError) Error() string {
+	return "the handler " + e.handler + " answers it before agent_auth, so no rule applies to it"
+}
 
 // hostFor returns r's host, unless the site block is for another, as it may be
 // behind a load balancer.
@@ -163,7 +169,7 @@ func (w *walk) handler(handler caddyhttp.MiddlewareHandler) (*Handler, error) {
 	}
 	switch name := caddy.GetModuleName(handler); {
 	case slices.Contains(responders, name):
-		return nil, fmt.Errorf("the handler %s answers it before agent_auth, so no rule applies to it", name)
+		return nil, answeredError{name}
 	case slices.Contains(rewriters, name):
 		done := caddyhttp.HandlerFunc(func(http.ResponseWriter, *http.Request) error { return nil })
 		return nil, handler.ServeHTTP(unanswered{http.Header{}}, w.request, done)

@@ -109,12 +109,12 @@ func TestCallersWithoutATokenShareOneBudget(t *testing.T) {
 	g := harness.Start(t, callRules)
 	call := `{"method":"initialize","params":"` + strings.Repeat("x", 1000<<10) + `"}`
 	var stalled []net.Conn
-	for range 33 {
+	stall := func() {
 		conn, err := net.Dial("tcp", g.Addr)
 		want.NoError(t, err)
-		defer conn.Close()
+		t.Cleanup(func() { conn.Close() })
 		stalled = append(stalled, conn)
-		// The last of them may be refused meanwhile.
+		// It may be refused meanwhile.
 		_, _ = io.WriteString(conn, fmt.Sprintf("POST /rpc HTTP/1.1\r\nHost: a\r\nContent-Length: %d\r\n\r\n%s", len(call), call[:600<<10]))
 	}
 	status := func(agent harness.Agent) int {
@@ -122,7 +122,10 @@ func TestCallersWithoutATokenShareOneBudget(t *testing.T) {
 		return reply.Status
 	}
 	stranger := g.Agent(t)
-	harness.Eventually(t, "the budget to be spent", func() bool { return status(stranger) == 429 })
+	harness.Eventually(t, "the budget to be spent", func() bool {
+		stall()
+		return len(stalled) > 32 && status(stranger) == 429
+	})
 	stranger.Send("POST", "/rpc", `{"method":"initialize"}`, typeJSON).Echo()
 	want.Equal(t, "an agent's large call", status(stranger.With("Authorization: Bearer "+stranger.AnonymousKey())), 200)
 	for _, conn := range stalled {

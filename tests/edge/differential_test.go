@@ -221,7 +221,7 @@ func (s sent) send(t *testing.T, servers backends, address string, headers ...st
 	}
 	if copies {
 		for file, origin := range servers.files(s.route.server) {
-			if file != origin {
+			if file != origin && origin != "" { // nginx empties a file that is copied onto itself
 				writes = append(writes, act{Method: "PUT", Path: file}, act{Method: s.method, Path: origin})
 			}
 		}

@@ -59,6 +59,9 @@ type Edge struct {
 	lastOutageAt atomic.Int64
 }
 
+// maxDrained is how much of an unread body net/http takes, to use its connection again.
+const maxDrained = 256 << 10
+
 var edgesMade atomic.Uint64
 
 // New returns an edge.
@@ -105,6 +108,9 @@ func (e *Edge) serve(w http.ResponseWriter, r *http.Request, sent *url.URL, agen
 		err = e.countCall(f.identity, f.at)
 	}
 	if err != nil {
+		if r.ContentLength > maxDrained && r.ProtoMajor == 1 {
+			w.Header().Set("Connection", "close") // or the answer would wait for the body
+		}
 		return e.refuse(w, answer.challenge, err)
 	}
 	if f.need.public {
