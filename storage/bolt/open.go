@@ -53,12 +53,13 @@ func openChecked(path string) (*bbolt.DB, error) {
 	if err := inspect(path); err != nil {
 		return nil, err
 	}
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{
-		Timeout:         lockTimeout,
-		InitialMmapSize: initialMapSize(),
-		FreelistType:    bbolt.FreelistMapType,
-		NoStatistics:    true,
-	})
+	options := &bbolt.Options{Timeout: lockTimeout, InitialMmapSize: initialMapSize(), FreelistType: bbolt.FreelistMapType, NoStatistics: true}
+	db, err := bbolt.Open(path, 0o600, options)
+	if errors.Is(err, syscall.ENOMEM) {
+		// Address space is limited, as by ulimit -v, so leave it to the heap.
+		options.InitialMmapSize = 0
+		db, err = bbolt.Open(path, 0o600, options)
+	}
 	if err != nil {
 		return nil, errors.Join(err, discardPartialCreation(path, err))
 	}
