@@ -19,7 +19,7 @@ func largeCase(b *bench) (err error) {
 	}
 	var gateways [2]*contender
 	for i, s := range stores {
-		if gateways[i], err = b.startOn(s); err != nil {
+		if gateways[i], err = b.startWithOneHeader(s); err != nil {
 			return err
 		}
 	}

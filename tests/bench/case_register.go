@@ -8,7 +8,7 @@ import (
 // registerCase sets durable writes on PostgreSQL, near and far, against the same
 // on bbolt, and those against plain bbolt commits.
 func registerCase(b *bench) error {
-	gateways, err := startAll(b.startOnBolt, b.startOnPostgres, b.startFar(1), b.startFar(2))
+	gateways, err := startAll(on(b.boltStore, b.startOn), on(b.postgresStore, b.startOn), b.startFar(1), b.startFar(2))
 	if err != nil {
 		return err
 	}

@@ -20,6 +20,11 @@ const gatewayDirective = `
 		%s
 	}`
 
+// oneHeader is what an upstream with a remote-user login needs.
+const oneHeader = `
+		agent_headers none
+		header X-Remote-User {http.auth.user.email}`
+
 // Only the last of these rules matches the benchmark's requests.
 const signedWithRules = `
 		sign_identity
@@ -63,37 +68,39 @@ func (b *bench) startGateway(name string, s store, extra, upstream string) (*con
 	return c, b.await(c.server, func() error { return c.admits(0) })
 }
 
-// startOn starts a gateway with the default headers and rules.
-func (b *bench) startOn(s store) (*contender, error) {
+func (s store) String() string {
 	kind := "bbolt"
 	if s.database != nil {
 		kind = "PostgreSQL"
 	}
-	return b.startGateway(fmt.Sprintf("agent_auth, %s tokens, %s", grouped(float64(s.agents)), kind), s, "", b.upstream.Agent)
+	if s.agents == liveTokens {
+		return kind
+	}
+	return fmt.Sprintf("%s, %s tokens", kind, grouped(float64(s.agents)))
 }
 
-func (b *bench) startOnBolt() (*contender, error) {
-	s, err := b.boltStore(liveTokens)
-	if err != nil {
-		return nil, err
-	}
-	return b.startOn(s)
+// startOn starts a gateway with the default headers and rules.
+func (b *bench) startOn(s store) (*contender, error) {
+	return b.startGateway("agent_auth, "+s.String(), s, "", b.upstream.Agent)
 }
 
-func (b *bench) startOnPostgres() (*contender, error) {
-	s, err := b.postgresStore(liveTokens)
-	if err != nil {
-		return nil, err
-	}
-	return b.startOn(s)
+func (b *bench) startWithOneHeader(s store) (*contender, error) {
+	return b.startGateway("agent_auth, one header, "+s.String(), s, oneHeader, b.upstream.Remote)
 }
 
-func (b *bench) startSigning() (*contender, error) {
-	s, err := b.boltStore(liveTokens)
-	if err != nil {
-		return nil, err
-	}
+func (b *bench) startSigning(s store) (*contender, error) {
 	return b.startGateway("agent_auth, sign_identity and ten rules", s, signedWithRules, b.upstream.Signed)
+}
+
+// on returns how to start a gateway on a small store of its own.
+func on(newStore func(agents int) (store, error), start func(store) (*contender, error)) func() (*contender, error) {
+	return func() (*contender, error) {
+		s, err := newStore(liveTokens)
+		if err != nil {
+			return nil, err
+		}
+		return start(s)
+	}
 }
 
 func startAll(starts ...func() (*contender, error)) (contenders []*contender, err error) {

@@ -25,12 +25,12 @@ import (
 )
 
 const (
-	allCases  = "proxy,large,flood,register"
+	allCases  = "proxy,large,flood,register,tools"
 	maxRounds = 100
 )
 
 var cases = map[string]func(*bench) error{
-	"proxy": proxyCase, "large": largeCase, "flood": floodCase, "register": registerCase,
+	"proxy": proxyCase, "large": largeCase, "flood": floodCase, "register": registerCase, "tools": toolsCase,
 }
 
 type options struct {

@@ -7,13 +7,15 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/provider"
 )
 
-// staticHeaders are six of those that the gateway sets, with values as long.
+// staticHeaders are those that the gateway sets by default, with values as long.
 const staticHeaders = `
 	request_header X-Agent-Registration reg_0123456789abcdefghjkmnpqrs
 	request_header X-Agent-Scopes "api.read api.write"
 	request_header X-Agent-Status verified
 	request_header X-Agent-User-Id usr_0123456789abcdefghjkmnpqrs
 	request_header X-Agent-User-Email static@example.com
+	request_header X-Agent-Platform ` + provider.Platform + `
+	header Cache-Control private
 	request_header X-Agent-Provider ` + issuer
 
 const forwardAuth = `
@@ -37,7 +39,11 @@ func (b *bench) startBare() (*contender, error) {
 }
 
 func (b *bench) startStaticHeaders() (*contender, error) {
-	return b.caddyContender("six static headers", staticHeaders, b.upstream.Static)
+	return b.caddyContender("the default headers, set statically", staticHeaders, b.upstream.Static)
+}
+
+func (b *bench) startStaticHeader() (*contender, error) {
+	return b.caddyContender("one static header", "request_header X-Agent-User-Email static@example.com", b.upstream.Static)
 }
 
 func (b *bench) startForwardAuth() (*contender, error) {

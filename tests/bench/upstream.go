@@ -14,14 +14,14 @@ var nginxConf string
 // upstream is nginx, with an address for each way in which an identity arrives.
 // All but Open answer 500 unless it does.
 type upstream struct {
-	Open, Static, Agent, Signed, Forwarded string
+	Open, Static, Agent, Remote, Signed, Forwarded string
 	// Authorizer answers forward_auth.
 	Authorizer string
 }
 
 func (b *bench) startUpstream() (*upstream, error) {
 	u := new(upstream)
-	if err := chooseFree(&u.Open, &u.Static, &u.Agent, &u.Signed, &u.Forwarded, &u.Authorizer); err != nil {
+	if err := chooseFree(&u.Open, &u.Static, &u.Agent, &u.Remote, &u.Signed, &u.Forwarded, &u.Authorizer); err != nil {
 		return nil, err
 	}
 	var conf strings.Builder
