@@ -10,7 +10,9 @@ import (
 
 // movable stands for whichever shared store a site uses at the moment, so that
 // requests from before a reload do not end with the store that they began on.
-type movable struct{ store atomic.Pointer[storage.Shared] }
+type movable struct {
+	store atomic.Pointer[storage.Shared]
+}
 
 var _ storage.Speculator = (*movable)(nil)
 

@@ -79,7 +79,7 @@ func (p *program) run(tx storage.Tx) error {
 			_ = tx.Delete(table, key())
 		case 3:
 			value, err := tx.Get(table, key())
-			fmt.Fprint(answer, value, err)
+			fmt.Fprint(answer, string(value), err)
 		default:
 			entries, _ := tx.Scan(table, key(), []string{"", key()}[random.IntN(2)], random.IntN(4))
 			fmt.Fprint(answer, entries)
