@@ -21,10 +21,11 @@ type Claim struct {
 	Wanted Kind `cbor:"7,keyasint,omitempty"`
 
 	// From the ID-JAG that awaits approval: when its access must end, its
-	// verified phone number, and the resources that it is confined to.
-	NotAfter  Instant  `cbor:"8,keyasint,omitempty"`
-	Phone     string   `cbor:"9,keyasint,omitempty"`
-	Resources []string `cbor:"12,keyasint,omitempty"`
+	// verified phone number, and the resources and scopes that it is confined to.
+	NotAfter    Instant  `cbor:"8,keyasint,omitempty"`
+	Phone       string   `cbor:"9,keyasint,omitempty"`
+	Resources   []string `cbor:"12,keyasint,omitempty"`
+	TokenScopes []string `cbor:"13,keyasint,omitempty"`
 
 	Attempt *Attempt `cbor:"10,keyasint,omitempty"`
 }
@@ -71,7 +72,7 @@ type Attempt struct {
 
 	// Mailing is set until the mail server has taken the first mail.
 	Mailing bool `cbor:"6,keyasint,omitempty"`
-	// MailPaid means that the start was counted as the next mail.
+	// MailPaid means that the start paid for the next mail, but for its address's share.
 	MailPaid bool `cbor:"7,keyasint,omitempty"`
 
 	// TypedCode is the hash of the code that the agent gives to the person.
@@ -79,6 +80,8 @@ type Attempt struct {
 	// ReadCode is the hash of the code that the person gives to the agent.
 	ReadCode          string  `cbor:"9,keyasint,omitempty"`
 	ReadCodeExpiresAt Instant `cbor:"10,keyasint,omitempty"`
+	// Terms is what ReadCode stands for.
+	Terms *Terms `cbor:"12,keyasint,omitempty"`
 	// ReadCodeMailed means that the code exists without its owner having asked.
 	ReadCodeMailed bool `cbor:"11,keyasint,omitempty"`
 }

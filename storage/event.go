@@ -25,7 +25,12 @@ type Event struct {
 	Platform         string `cbor:"12,keyasint,omitempty"`
 	ContextID        string `cbor:"13,keyasint,omitempty"`
 	// TokenKind is what was issued or revoked.
-	TokenKind Kind `cbor:"14,keyasint,omitempty"`
+	TokenKind Kind  `cbor:"14,keyasint,omitempty"`
+	Agent     Agent `cbor:"17,keyasint,omitzero"`
+	// What was asked for, approved or issued. Scope is names joined by spaces.
+	Scope    string  `cbor:"18,keyasint,omitempty"`
+	Resource string  `cbor:"19,keyasint,omitempty"`
+	EndsAt   Instant `cbor:"20,keyasint,omitempty"`
 	// By is who or what revoked, refused or unblocked.
 	By string `cbor:"15,keyasint,omitempty"`
 }

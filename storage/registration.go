@@ -24,6 +24,14 @@ type Registration struct {
 	UserID string   `cbor:"8,keyasint,omitempty"`
 	Email  string   `cbor:"9,keyasint,omitempty"`
 	Scopes []string `cbor:"10,keyasint,omitempty"`
+	Agent  Agent    `cbor:"20,keyasint,omitzero"`
+	// Vouched means that it was linked on its provider's word, and so has no [Consent].
+	Vouched bool `cbor:"21,keyasint,omitempty"`
+
+	// Refreshes counts the rounds of refresh tokens that are spent, and
+	// RefreshedAt holds when the latest of them were, oldest first.
+	Refreshes   uint64    `cbor:"22,keyasint,omitempty"`
+	RefreshedAt []Instant `cbor:"23,keyasint,omitempty"`
 
 	// From the latest ID-JAG.
 	Issuer    string `cbor:"11,keyasint,omitempty"`
@@ -35,8 +43,10 @@ type Registration struct {
 	CreatedAt Instant `cbor:"15,keyasint"`
 	// LinkedAt is since when the agent has acted for its user.
 	LinkedAt Instant `cbor:"16,keyasint,omitempty"`
-	// ExpiresAt is set while nobody has claimed the registration.
+	// ExpiresAt is the end of the time to claim it, and then that of its consent.
 	ExpiresAt Instant `cbor:"17,keyasint,omitempty"`
+	// ReviewAt is when a claimed registration may have no credential left.
+	ReviewAt Instant `cbor:"24,keyasint,omitempty"`
 	// DropAt is when the sweep forgets a registration that has ended.
 	DropAt Instant `cbor:"18,keyasint,omitempty"`
 }

@@ -25,7 +25,7 @@ var (
 	Registrations = &Table[Registration]{
 		name:    "registrations",
 		indexes: []*Index[Registration]{RegistrationsByOwner, RegistrationsByIssuer, RegistrationsByStatus, TenantsBySubject},
-		due:     func(r *Registration) Instant { return cmp.Or(r.DropAt, r.ExpiresAt) },
+		due:     func(r *Registration) Instant { return cmp.Or(r.DropAt, r.ExpiresAt.Earliest(r.ReviewAt)) },
 	}
 	// Claims: the registration's id.
 	Claims = &Table[Claim]{name: "claims"}

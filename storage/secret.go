@@ -20,7 +20,9 @@ type Secret struct {
 	Parent string `cbor:"8,keyasint,omitempty"`
 	// Platform is the agent_platform of the ID-JAG behind the credential.
 	Platform string `cbor:"9,keyasint,omitempty"`
-	// SpentAt is when a refresh token was used.
+	// Round is shared by refresh tokens that are spent together; see [Registration].
+	Round uint64 `cbor:"16,keyasint,omitempty"`
+	// SpentAt is when the round of a refresh token that was used was spent.
 	SpentAt Instant `cbor:"10,keyasint,omitempty"`
 
 	// AttemptID is the attempt that an invitation or a link belongs to.

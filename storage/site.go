@@ -11,6 +11,11 @@ type Site struct {
 	RevokedBefore       uint64            `cbor:"2,keyasint,omitempty"`
 	IssuerRevokedBefore map[string]uint64 `cbor:"3,keyasint,omitempty"`
 
+	// Format 1 set no [Registration.ReviewAt]. The sweep does, in order of id up
+	// to UpgradeCursor, until the site is Upgraded.
+	Upgraded      bool   `cbor:"5,keyasint,omitempty"`
+	UpgradeCursor string `cbor:"6,keyasint,omitempty"`
+
 	// Restoring is the checksum of a backup that is only partly restored.
 	Restoring string `cbor:"4,keyasint,omitempty"`
 }

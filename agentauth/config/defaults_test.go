@@ -41,10 +41,10 @@ func TestSetDefaults(t *testing.T) {
 		{``, `"name":"api.example.com","dialects":["v0.1","v0.6","authkit","id-jag"],"oauth_path":"/oauth2"`},
 		{``, `"name":"idp.example","grant":["api.read","api.write"]`},
 		{``, `"unknown_users":"create"`},
-		{``, `"ttl":{"access_token":"1h","registration":"24h","code":"10m","claimed_assertion":"30d","refresh_token":"30d","audit":"90d"}`},
+		{``, `"ttl":{"access_token":"1h","registration":"24h","code":"10m","claimed_assertion":"30d","refresh_token":"30d","refresh_grace":"2m","audit":"90d"}`},
 		{``, `"rate_limits":{"anonymous_ip":{"count":5,"window":"1h"},"anonymous":{"count":100,"window":"1h"},` +
 			`"mail_address":{"count":5,"window":"1h"},"mail_ip":{"count":20,"window":"1h"},"mail":{"count":1000,"window":"1h"},` +
-			`"failures_ip":{"count":60,"window":"1m"},"subject":{"count":60,"window":"1h"},"exchange":{"count":1000,"window":"1h"}}`},
+			`"failures_ip":{"count":60,"window":"1m"},"subject":{"count":60,"window":"1h"},"exchange":{"count":1000,"window":"1h"},"anonymous_exchange":{"count":60,"window":"1h"}}`},
 		{`"rate_limits":{"off":true,"agent":{"count":1,"window":"1s"}}`, `"rate_limits":{"off":true,"agent":{"count":1,"window":"1s"}}`},
 		{`"ttl":{"code":"1m"}`, `"code":"1m"`},
 		{`"grant":["api.read"]`, `"name":"idp.example","grant":["api.read"]`},

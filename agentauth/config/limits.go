@@ -22,6 +22,10 @@ type TTL struct {
 	// Refresh tokens. Default: 30d.
 	RefreshToken Duration `json:"refresh_token,omitempty"`
 
+	// How long after its first use a refresh token works again, for clients that
+	// race. Later reuse revokes the registration. Default: 2m.
+	RefreshGrace Duration `json:"refresh_grace,omitempty"`
+
 	// Audit events. Default: 90d.
 	Audit Duration `json:"audit,omitempty"`
 }
@@ -37,7 +41,7 @@ type RateLimits struct {
 	// Anonymous registrations on the site. Default: 100 in 1h.
 	Anonymous Limit `json:"anonymous,omitzero"`
 
-	// Email starts and mails per address. Default: 5 in 1h.
+	// Mails per address. Default: 5 in 1h.
 	MailAddress Limit `json:"mail_address,omitzero"`
 
 	// Email starts and mails per client IP. Default: 20 in 1h.
@@ -55,6 +59,9 @@ type RateLimits struct {
 
 	// Assertion exchanges and refreshes per registration. Default: 1000 in 1h.
 	Exchange Limit `json:"exchange,omitzero"`
+
+	// Assertion exchanges per registration that nobody has claimed. Default: 60 in 1h.
+	AnonymousExchange Limit `json:"anonymous_exchange,omitzero"`
 
 	// API calls per registration and node. Default: none.
 	Agent Limit `json:"agent,omitzero"`
@@ -82,6 +89,7 @@ func (t *TTL) Fields() []NamedTTL {
 		{"code", &t.Code, 10 * time.Minute},
 		{"claimed_assertion", &t.ClaimedAssertion, 30 * day},
 		{"refresh_token", &t.RefreshToken, 30 * day},
+		{"refresh_grace", &t.RefreshGrace, 2 * time.Minute},
 		{"audit", &t.Audit, 90 * day},
 	}
 }
@@ -111,6 +119,7 @@ func (r *RateLimits) Fields() []NamedLimit {
 		{"failures_ip", &r.FailuresIP, Limit{60, minute}},
 		{"subject", &r.Subject, Limit{60, hour}},
 		{"exchange", &r.Exchange, Limit{1000, hour}},
+		{"anonymous_exchange", &r.AnonymousExchange, Limit{60, hour}},
 		{"agent", &r.Agent, Limit{}},
 	}
 }

@@ -15,22 +15,47 @@ type Error struct {
 
 // Registration is one agent's standing.
 type Registration struct {
-	ID         string    `json:"registration_id"`
-	Type       string    `json:"registration_type"`
-	Status     string    `json:"status"`
-	Blocked    bool      `json:"blocked,omitempty"`
-	UserID     string    `json:"user_id,omitempty"`
-	Email      string    `json:"email,omitempty"`
-	Scopes     []string  `json:"scopes"`
-	Provider   string    `json:"provider,omitempty"`
-	Tenant     string    `json:"tenant,omitempty"`
-	Subject    string    `json:"sub,omitempty"`
-	Platform   string    `json:"agent_platform,omitempty"`
+	ID       string   `json:"registration_id"`
+	Type     string   `json:"registration_type"`
+	Status   string   `json:"status"`
+	Blocked  bool     `json:"blocked,omitempty"`
+	UserID   string   `json:"user_id,omitempty"`
+	Email    string   `json:"email,omitempty"`
+	Scopes   []string `json:"scopes"`
+	Provider string   `json:"provider,omitempty"`
+	Tenant   string   `json:"tenant,omitempty"`
+	Subject  string   `json:"sub,omitempty"`
+	Platform string   `json:"agent_platform,omitempty"`
+	Agent
+	// Consent is what a person approved, if one did.
+	Consent    *Consent  `json:"consent,omitempty"`
 	CreatedAt  time.Time `json:"created_at"`
 	ExpiresAt  time.Time `json:"expires_at,omitzero"`
 	LastUsedAt time.Time `json:"last_used_at,omitzero"`
 	// Credentials is set only when one registration is shown.
 	Credentials []Credential `json:"credentials,omitempty"`
+}
+
+// Agent is who holds a registration.
+type Agent struct {
+	ClientID   string `json:"client_id,omitempty"`
+	ClientName string `json:"client_name,omitempty"`
+	// ClientNameStatus is [NameUnverified] or [NameConfigured].
+	ClientNameStatus string `json:"client_name_status,omitempty"`
+}
+
+// Where an agent's name comes from.
+const (
+	NameUnverified = "unverified" // the agent's own claim
+	NameConfigured = "configured" // the operator's
+)
+
+// Consent is what a person approved.
+type Consent struct {
+	Scopes   []string  `json:"scopes"`
+	Resource string    `json:"resource,omitempty"`
+	GivenAt  time.Time `json:"given_at"`
+	EndsAt   time.Time `json:"ends_at,omitzero"`
 }
 
 // Credential describes a live credential without giving it away.
@@ -58,6 +83,11 @@ type Event struct {
 	ContextID        string    `json:"agent_context_id,omitempty"`
 	CredentialType   string    `json:"credential_type,omitempty"`
 	By               string    `json:"by,omitempty"`
+	Agent
+	// What was asked for, approved or issued.
+	Scope    string    `json:"scope,omitempty"`
+	Resource string    `json:"resource,omitempty"`
+	EndsAt   time.Time `json:"ends_at,omitzero"`
 }
 
 // Field is a member of an [Event] that is not empty.
@@ -70,6 +100,11 @@ func (e *Event) Fields() []Field {
 		{"dialect", e.Dialect}, {"client_ip", e.ClientIP}, {"user_id", e.UserID}, {"email", e.Email},
 		{"iss", e.Issuer}, {"tenant", e.Tenant}, {"sub", e.Subject}, {"agent_platform", e.Platform}, {"agent_context_id", e.ContextID},
 		{"credential_type", e.CredentialType}, {"by", e.By},
+		{"client_id", e.ClientID}, {"client_name", e.ClientName}, {"client_name_status", e.ClientNameStatus},
+		{"scope", e.Scope}, {"resource", e.Resource},
+	}
+	if !e.EndsAt.IsZero() {
+		all = append(all, Field{"ends_at", e.EndsAt.Format(time.RFC3339)})
 	}
 	known := all[:0]
 	for _, field := range all {

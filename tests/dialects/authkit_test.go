@@ -8,9 +8,6 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/want"
 )
 
-// refreshGrace is how long a spent refresh token may come again without harm.
-const refreshGrace = 10 * time.Second
-
 func TestAuthKitAnonymousThenClaimed(t *testing.T) {
 	t.Parallel()
 	harness.StandardSite.Each(t, func(t *testing.T, g *harness.Gateway) {
@@ -105,50 +102,4 @@ func TestAuthKitIDJAG(t *testing.T) {
 	want.Equal(t, "id", registered.ID, registered.RegistrationID)
 	want.Equal(t, "type", registered.Type, "identity_assertion")
 	want.Equal(t, "identity", registered.Identity, harness.Identity{Assertion: registered.Assertion, ExpiresAt: registered.AssertionExpires})
-}
-
-func TestRefreshTokensRotateAndReuseRevokes(t *testing.T) {
-	t.Parallel()
-	harness.StandardSite.Each(t, func(t *testing.T, g *harness.Gateway) {
-		agent, email := g.Agent(t), harness.NewEmail()
-		claimed := agent.ClaimedByReadBack(email)
-		spent := claimed.Identity.RefreshToken.Value
-		second := agent.Refresh(spent).OK()
-		spentAt := time.Now()
-		want.Equal(t, "id", second.ID, claimed.ID)
-		want.Equal(t, "type", second.Type, "refresh")
-		want.Equal(t, "the token rotates", second.Identity.RefreshToken.Value != spent, true)
-		wantRefreshableIdentity(t, second)
-		token := agent.Token(second.Identity.Assertion)
-
-		// Whatever a quick retry is told, it costs the agent nothing.
-		latest := second.Identity
-		if retry := agent.Refresh(spent); retry.Status == 200 {
-			latest = retry.Identity
-		}
-		latest = agent.Refresh(latest.RefreshToken.Value).OK().Identity
-		want.ActsFor(t, agent, token, email)
-
-		harness.SleepPast(spentAt.Add(refreshGrace))
-		agent.Refresh(spent).WantError(400, "invalid_refresh_token")
-		want.Dead(t, agent, token)
-		agent.Exchange(latest.Assertion).WantError(400, "invalid_grant")
-		agent.Refresh(latest.RefreshToken.Value).WantError(400, "invalid_refresh_token")
-		g.AwaitEvent(t, claimed.ID, "registration.revoked")
-	})
-}
-
-func TestRevokingARefreshTokenEndsAllFromIt(t *testing.T) {
-	t.Parallel()
-	harness.StandardSite.Each(t, func(t *testing.T, g *harness.Gateway) {
-		agent := g.Agent(t)
-		identity := agent.Refresh(agent.ClaimedByReadBack(harness.NewEmail()).Identity.RefreshToken.Value).OK().Identity
-		token := agent.Token(identity.Assertion)
-		want.Alive(t, agent, token)
-
-		agent.Revoke(identity.RefreshToken.Value).OK()
-		want.Dead(t, agent, token)
-		agent.Exchange(identity.Assertion).WantError(400, "invalid_grant")
-		agent.Refresh(identity.RefreshToken.Value).WantError(400, "invalid_refresh_token")
-	})
 }

@@ -3,9 +3,11 @@ package dialects
 import (
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/provider"
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/want"
 )
 
 func TestFailuresLimitNeitherBetraysASecretNorHidesAnApproval(t *testing.T) {
@@ -23,4 +25,28 @@ func TestFailuresLimitNeitherBetraysASecretNorHidesAnApproval(t *testing.T) {
 		}
 	}
 	agent.AuthIDJAG(g.IDJAG(harness.NewUser())).WantError(http.StatusUnauthorized, "interaction_required")
+}
+
+func TestANeighboursFailuresRefuseNothingValid(t *testing.T) {
+	t.Parallel()
+	agent := startLimited(t, harness.Bolt, "rate_limit failures_ip 1 1h").Agent(t)
+	agent.Exchange("junk").WantError(http.StatusBadRequest, "invalid_grant")
+	wantLimited(t, agent.Exchange("junk"), time.Hour)
+
+	agent.Token(agent.IdentityAnonymous().OK().Assertion)
+	agent.ClaimedKey(harness.NewEmail())
+	agent.Token(agent.ClaimedByTyping(harness.NewEmail()).Assertion)
+	agent.Refresh(agent.ClaimedByReadBack(harness.NewEmail()).Identity.RefreshToken.Value).OK()
+	wantLimited(t, agent.Refresh("agr_unknown"), time.Hour)
+}
+
+func TestAnUnclaimedAgentExchangesSixtyTimesAnHour(t *testing.T) {
+	t.Parallel()
+	g := startLimited(t, harness.Bolt, "")
+	agent, email := g.Agent(t), harness.NewEmail()
+	registered := agent.IdentityAnonymous().OK()
+	want.Equal(t, "exchanges", harness.AtOnce(t, 70, func() harness.Reply { return agent.Exchange(registered.Assertion) })[http.StatusOK], 60)
+
+	g.Person(t, email).Approve(agent.IdentityClaim(registered.ClaimToken, email).OK().ClaimAttempt)
+	want.ActsFor(t, agent, agent.Token(agent.Poll(registered.ClaimToken).OK().Assertion), email)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -109,4 +110,14 @@ func TestMalformedClaimCallsCostNoGuess(t *testing.T) {
 	}
 	agent.AuthClaim(claim.ClaimToken, "not an address").WantError(400, "")
 	agent.AuthComplete(claim.ClaimToken, claim.Mail.Code()).OK()
+}
+
+func TestABodyDeclaredTooLargeIsRefusedUnread(t *testing.T) {
+	t.Parallel()
+	agent := harness.StandardSite.On(t, harness.Bolt).Agent(t)
+	for _, path := range []string{"/agent/auth", "/agent/identity", "/oauth2/token", "/agent/event/notify", "/agent/connections"} {
+		for _, length := range []string{"65537", "1000000000"} {
+			agent.Raw(http.MethodPost, path, "", "Content-Length: "+length).WantStatus(http.StatusRequestEntityTooLarge)
+		}
+	}
 }

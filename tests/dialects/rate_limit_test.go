@@ -34,7 +34,7 @@ func TestDefaultRateLimits(t *testing.T) {
 		for i := range 5 {
 			agent.From(fmt.Sprintf("198.51.100.%d", i+1)).AuthEmail(email).OK()
 		}
-		wantLimited(t, agent.From("192.0.2.2").IdentityEmail(email), time.Hour)
+		wantLimited(t, agent.From("192.0.2.2").AuthEmail(email), time.Hour)
 		want.Equal(t, "mails", g.Mail.Count(email), 5)
 
 		for range 20 {

@@ -11,7 +11,7 @@ import (
 
 const (
 	accessTTL    = time.Hour
-	refreshGrace = 10 * time.Second
+	refreshGrace = 2 * time.Minute
 	idJAGType    = "urn:ietf:params:oauth:token-type:id-jag"
 	bearerGrant  = "urn:ietf:params:oauth:grant-type:jwt-bearer"
 )

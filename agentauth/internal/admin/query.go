@@ -63,11 +63,25 @@ func (a *API) show(out *stream, r *http.Request) error {
 }
 
 func registrationOf(s core.Summary) adminapi.Registration {
-	return adminapi.Registration{
+	reg := adminapi.Registration{
 		ID: s.ID, Type: s.Type, Status: string(s.Status), Blocked: s.Blocked, UserID: s.UserID, Email: s.Email,
 		Scopes: append([]string{}, s.Scopes...), Provider: s.Issuer, Tenant: s.Tenant, Subject: s.Subject, Platform: s.Platform,
-		CreatedAt: s.CreatedAt.Time(), ExpiresAt: s.ExpiresAt.Time(), LastUsedAt: s.LastUsedAt.Time(),
+		CreatedAt: s.CreatedAt.Time(), ExpiresAt: s.ExpiresAt.Time(), LastUsedAt: s.LastUsedAt.Time(), Agent: agentOf(s.Agent),
 	}
+	if c := s.Consent; c != nil {
+		reg.Consent = &adminapi.Consent{Scopes: c.Terms.Scopes, Resource: c.Terms.Resource, GivenAt: c.GivenAt.Time(), EndsAt: c.Terms.EndsAt.Time()}
+	}
+	return reg
+}
+
+func agentOf(a storage.Agent) adminapi.Agent {
+	agent := adminapi.Agent{ClientID: a.ClientID, ClientName: a.Name}
+	if a.Configured {
+		agent.ClientNameStatus = adminapi.NameConfigured
+	} else if a.Name != "" {
+		agent.ClientNameStatus = adminapi.NameUnverified
+	}
+	return agent
 }
 
 func (a *API) audit(out *stream, r *http.Request) error {
@@ -119,5 +133,6 @@ func EventOf(e *storage.Event) adminapi.Event {
 		Name: e.Name, Time: e.Time(), RegistrationID: e.RegistrationID, RegistrationType: e.RegistrationType,
 		Dialect: e.Dialect, ClientIP: e.IP, UserID: e.UserID, Email: e.Email, Issuer: e.Issuer, Tenant: e.Tenant, Subject: e.Subject,
 		Platform: e.Platform, ContextID: e.ContextID, CredentialType: string(e.TokenKind), By: e.By,
+		Agent: agentOf(e.Agent), Scope: e.Scope, Resource: e.Resource, EndsAt: e.EndsAt.Time().Truncate(time.Second),
 	}
 }

@@ -43,7 +43,10 @@ func (c *Core) BeginAttempt(ctx context.Context, caller Caller, ref ClaimRef, em
 		if out.Attempt, err = t.mailedAttempt(open, email); out.Attempt != nil || err != nil {
 			return out, err
 		}
-		if err := t.spendMail(forClaim, email); err != nil {
+		if len(t.offered(open)) == 0 {
+			return Outcome{}, noScopeOf(t.cfg.Grant)
+		}
+		if err := t.spendAttempt(open.kind, email); err != nil {
 			return Outcome{}, err
 		}
 		out.Attempt = t.beginAttempt(open, email, true)
@@ -99,16 +102,19 @@ func (t *txn) beginAttempt(c ceremony, email string, paid bool) *Attempt {
 		StartedAt: t.at, ExpiresAt: t.codeExpiry(c.claim),
 	}
 	c.claim.Attempt = attempt
-	t.record(EventClaimRequested, c.reg).Email = email
+	requested := t.record(EventClaimRequested, c.reg)
+	requested.Email = email
+	noteTerms(requested, storage.Terms{Scopes: t.offered(c)})
 	out := &Attempt{
 		ID: attempt.ID, ExpiresAt: attempt.ExpiresAt.Time(), Lifetime: t.until(attempt.ExpiresAt), URLs: map[storage.Ceremony]string{},
 	}
 	for _, c.kind = range c.claim.Ceremonies {
 		switch c.kind {
 		case storage.MailedCode:
-			attempt.Mailing, out.mail = true, t.linkMail(c)
+			// What the mail lists is all that a code got without the page can stand for.
+			attempt.Mailing, attempt.Terms, out.mail = true, &storage.Terms{Scopes: t.offered(c)}, t.linkMail(c)
 			if t.mailsCodes() {
-				out.mail.Code = t.mintReadCode(c, true)
+				out.mail.Code = t.mintReadCode(c, *attempt.Terms, true)
 			}
 			continue
 		case storage.TypedCode:
@@ -146,19 +152,10 @@ func (t *txn) linkMail(c ceremony) *mail.Message {
 
 // request says who asks for what.
 func (t *txn) request(c ceremony) *mail.Request {
-	reg, claim := c.reg, c.claim
-	request := &mail.Request{
-		Platform: reg.Platform, Scopes: t.cfg.DescribeScopes(claim.Scopes),
-		IP: claim.Attempt.IP, At: claim.Attempt.StartedAt.Time(),
+	return &mail.Request{
+		Agent: c.reg.Agent, Provider: t.ProviderName(c.reg.Issuer), Platform: c.reg.Platform,
+		Scopes: t.cfg.DescribeScopes(t.offered(c)), IP: c.claim.Attempt.IP, At: c.claim.Attempt.StartedAt.Time(),
 	}
-	if reg.Issuer != "" {
-		request.Provider = t.ProviderName(reg.Issuer)
-	}
-	if provider := t.cfg.Provider(reg.Issuer); provider != nil {
-		// Approval links the subject, and its next ID-JAG may ask for more than this one.
-		request.Scopes = t.cfg.DescribeScopes(provider.Grant)
-	}
-	return request
 }
 
 // ProviderName returns the name that people see for an issuer.
@@ -167,48 +164,4 @@ func (c *Core) ProviderName(issuer string) string {
 		return provider.Name
 	}
 	return issuer
-}
-
-// mailAttempt sends a new attempt's mail, if it has one. When that fails the
-// attempt is withdrawn, so that the agent's retry sends again.
-func (c *Core) mailAttempt(ctx context.Context, caller Caller, out Outcome) error {
-	if out.Attempt.mail == nil {
-		return nil
-	}
-	sendErr := c.send(ctx, caller, forClaim, out.Attempt.mail)
-	err := c.update(context.WithoutCancel(ctx), caller, func(t *txn) error {
-		reg, claim := t.registration(out.RegistrationID), t.claim(out.RegistrationID)
-		if reg == nil || claim == nil || claim.State != storage.ClaimOpen || claim.Attempt == nil || claim.Attempt.ID != out.Attempt.ID {
-			return nil
-		}
-		claim.Attempt.Mailing = false
-		if sendErr != nil {
-			claim.Attempt = nil
-		}
-		t.saveClaim(ceremony{storage.MailedCode, reg, claim})
-		if sendErr != nil && out.Claim != nil {
-			reg.ExpiresAt = t.at // its agent never learns the claim token
-			t.save(reg)
-		}
-		return nil
-	})
-	if sendErr != nil {
-		return sendErr
-	}
-	return err
-}
-
-// send delivers a mail that has been paid for, or gives the payment back.
-func (c *Core) send(ctx context.Context, caller Caller, why purpose, message *mail.Message) error {
-	ctx = context.WithoutCancel(ctx) // or a caller could hang up and mail for free
-	err := c.mailer.Send(ctx, *message)
-	if err == nil {
-		return nil
-	}
-	// If the refund fails too, the mail's error is still the one to report.
-	_ = c.update(ctx, caller, func(t *txn) error {
-		t.refundMail(why, message.To)
-		return nil
-	})
-	return &Outage{Of: "the mail server", Err: err}
 }

@@ -49,7 +49,7 @@ func (t *txn) record(name string, reg *storage.Registration) *storage.Event {
 	event := &storage.Event{Name: name, IP: t.caller.IP, Dialect: string(t.caller.Dialect)}
 	if reg != nil {
 		event.RegistrationID, event.RegistrationType, event.Flow = reg.ID, reg.Type, reg.Flow
-		event.UserID, event.Email = reg.UserID, reg.Email
+		event.UserID, event.Email, event.Agent = reg.UserID, reg.Email, reg.Agent
 		event.Issuer, event.Tenant, event.Subject = reg.Issuer, reg.Tenant, reg.Subject
 		event.Platform, event.ContextID = reg.Platform, reg.ContextID
 	}

@@ -28,7 +28,7 @@ func (t *txn) offerClaim(reg *storage.Registration, claim *storage.Claim, start 
 	token := t.mintTicket(reg, storage.Secret{Kind: storage.ClaimToken})
 	claim.TokenKey, claim.State, claim.ExpiresAt = tokenKey(token), storage.ClaimOpen, reg.ExpiresAt
 	claim.Ceremonies, claim.Wanted = start.Ceremonies, start.Wanted
-	return ceremony{start.Ceremonies[0], reg, claim}, &ClaimOffer{Token: token, ExpiresAt: claim.ExpiresAt.Time(), Scopes: claim.Scopes}
+	return ceremony{start.Ceremonies[0], reg, claim}, &ClaimOffer{Token: token, ExpiresAt: claim.ExpiresAt.Time(), Scopes: append([]string{}, wished(claim.Scopes, claim.TokenScopes)...)}
 }
 
 // mintTicket stores a token that is part of a claim and opens no API. It is
@@ -65,12 +65,16 @@ func (t *txn) openClaimOf(ref ClaimRef) (ceremony, error) {
 }
 
 // approve gives the registration to the person whom the claim's attempt reached.
-func (t *txn) approve(c ceremony, by move) error {
+func (t *txn) approve(c ceremony, by move, terms storage.Terms) error {
 	who, err := t.approver(c)
 	if err != nil {
 		return err
 	}
 	c.claim.ExpiresAt = max(c.claim.ExpiresAt, t.at.Add(t.cfg.TTL.Code.Std())) // time to collect
+	if c.claim.NotAfter.Passed(t.at) {
+		// The person took longer than the ID-JAG counts, and their word is the newer one.
+		c.claim.NotAfter = t.at.Add(t.cfg.TTL.AccessToken.Std())
+	}
 	if err := t.advance(c, by); err != nil {
 		return err
 	}
@@ -78,26 +82,33 @@ func (t *txn) approve(c ceremony, by move) error {
 		c.reg.Generation++
 		t.record(EventTokenRevoked, c.reg).By = byClaim
 	}
-	t.giveConsent(c.reg, who, storage.Terms{Scopes: c.claim.Scopes})
+	if c.reg.Flow != storage.FlowProvider {
+		c.reg.ReviewAt = t.at.Add(t.cfg.TTL.Code.Std())
+	}
+	t.giveConsent(c.reg, who, terms)
 	return nil
 }
 
 // widensInPlace reports whether the agent goes on with the key that it has.
 func (t *txn) widensInPlace(c ceremony) bool {
-	return c.reg.Flow == storage.FlowAnonymous && c.claim.Wanted == storage.APIKey && !t.cfg.RotateOnClaim
+	return c.reg.Flow == storage.FlowAnonymous && c.claim.Wanted == storage.APIKey && !t.cfg.RotateOnClaim && len(t.liveCredentials(c.reg)) > 0
 }
 
 // handOver spends an approved claim, and issues what its ceremony yields.
 func (t *txn) handOver(c ceremony) (Outcome, error) {
 	out := outcomeFor(c.reg)
-	if err := t.advance(c, collect); err != nil || t.widensInPlace(c) {
-		return out, err
+	if err := t.advance(c, collect); err != nil {
+		return Outcome{}, err
+	}
+	if t.widensInPlace(c) {
+		out.Widened = &Credential{Kind: storage.APIKey, Scopes: intersect(c.reg.Scopes, t.cfg.Grant), ExpiresAt: c.reg.ExpiresAt.Time()}
+		return out, nil
 	}
 	kinds := ceremonies[c.kind].yields
 	if kinds == nil {
 		kinds = []storage.Kind{c.claim.Wanted}
 	}
-	o := order{scopes: c.claim.Scopes, resources: c.claim.Resources, notAfter: c.claim.NotAfter, platform: c.reg.Platform}
+	o := order{scopes: c.claim.TokenScopes, resources: c.claim.Resources, notAfter: c.claim.NotAfter, platform: c.reg.Platform}
 	if c.kind == storage.TypedCode {
 		o.lifetime = t.cfg.TTL.ClaimedAssertion // it brings no refresh token
 	}

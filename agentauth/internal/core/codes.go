@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -39,7 +40,7 @@ func (c *Core) SubmitCode(ctx context.Context, caller Caller, ref ClaimRef, code
 			}
 			return Outcome{}, t.wrongCode(open)
 		}
-		if err := t.approve(open, bringCode); err != nil {
+		if err := t.approve(open, bringCode, codeTerms(open)); err != nil {
 			return Outcome{}, err
 		}
 		return t.handOver(open)
@@ -50,7 +51,7 @@ func (t *txn) hasReadCode(attempt *storage.Attempt) error {
 	switch {
 	case attempt == nil:
 		return refuse(NoCode, "No code exists yet; name the person's address at the claim endpoint first.")
-	case max(attempt.ExpiresAt, attempt.ReadCodeExpiresAt).Passed(t.at):
+	case max(attempt.ExpiresAt, attempt.ReadCodeExpiresAt).Passed(t.at), attempt.Terms != nil && attempt.Terms.EndsAt.Passed(t.at):
 		return errCodeExpired
 	case attempt.ReadCode == "" || attempt.ReadCodeMailed && !t.mailsCodes():
 		return refuse(NoCode, "No code exists yet; the person must open their link and approve, and then sees one.")
@@ -58,10 +59,17 @@ func (t *txn) hasReadCode(attempt *storage.Attempt) error {
 	return nil
 }
 
+// codeTerms returns what the attempt's latest code stands for: all that was
+// asked, unless it was made for less.
+func codeTerms(c ceremony) storage.Terms {
+	return *cmp.Or(c.claim.Attempt.Terms, &storage.Terms{Scopes: c.claim.Scopes})
+}
+
 // mintReadCode replaces the code that the person gives to the agent. The
 // caller saves the claim.
-func (t *txn) mintReadCode(c ceremony, mailed bool) string {
+func (t *txn) mintReadCode(c ceremony, terms storage.Terms, mailed bool) string {
 	code, attempt := newCode(), c.claim.Attempt
+	attempt.Terms = &terms
 	attempt.ReadCode, attempt.ReadCodeExpiresAt, attempt.ReadCodeMailed = codeHash(attempt, code), t.codeExpiry(c.claim), mailed
 	event := EventUserCodeMinted
 	if c.kind == storage.MailedCode {

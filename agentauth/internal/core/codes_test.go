@@ -32,7 +32,7 @@ func TestMailsHoldNoCodeForADayAfterTheTwentiethGuess(t *testing.T) {
 	if code != "" {
 		t.Fatal("a mail holds a code within a day of the twentieth guess")
 	}
-	shown, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s))
+	shown, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s), nil)
 	must(t, err)
 	s.Must(s.SubmitCode(t.Context(), core.Caller{}, claim, shown.Code))
 
@@ -46,10 +46,10 @@ func TestOneLinkShowsOnlySoManyCodes(t *testing.T) {
 	s := coretest.New(t, nil)
 	s.Mailed(ada)
 	for range 20 {
-		_, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s))
+		_, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s), nil)
 		must(t, err)
 	}
-	_, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s))
+	_, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s), nil)
 	wantReason(t, err, core.RateLimited)
 }
 
@@ -75,7 +75,7 @@ func TestAFreshIDJAGBringsNoNewGuesses(t *testing.T) {
 	for range 5 {
 		out := s.Must(stepUp(t, s))
 		must(t, s.MailLink(t.Context(), core.Caller{}, visitOf(out.Attempt.URLs[storage.TypedCode])))
-		wantReason(t, s.Approve(t.Context(), core.Caller{}, lastLink(s), "wrong"), core.WrongCode)
+		wantReason(t, s.Approve(t.Context(), core.Caller{}, lastLink(s), core.Choice{Scopes: s.Config.Grant}, "wrong"), core.WrongCode)
 	}
 	_, err := stepUp(t, s)
 	wantReason(t, err, core.ClaimExpired)

@@ -15,7 +15,7 @@ func TestAnAgentCannotUseUpItsOwnersSignIn(t *testing.T) {
 	s := coretest.New(t, func(o *core.Options) { o.Config.RateLimits = config.RateLimits{} })
 	var err error
 	for range 6 {
-		_, err = s.StartByEmail(t.Context(), core.Caller{}, core.Start{Ceremonies: typed}, ada)
+		_, err = s.StartByEmail(t.Context(), core.Caller{}, core.Start{Ceremonies: []storage.Ceremony{storage.MailedCode}}, ada)
 	}
 	wantReason(t, err, core.RateLimited)
 	for range 5 {

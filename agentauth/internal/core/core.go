@@ -93,8 +93,10 @@ type Outcome struct {
 	Bearer       *Credential
 	Assertion    *Credential
 	RefreshToken *Credential
-	Claim        *ClaimOffer
-	Attempt      *Attempt
+	// Widened describes a key that the agent has already, and so holds no token.
+	Widened *Credential
+	Claim   *ClaimOffer
+	Attempt *Attempt
 }
 
 func outcomeFor(reg *storage.Registration) Outcome {

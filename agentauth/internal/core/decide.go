@@ -13,7 +13,7 @@ import (
 type Visit struct {
 	// Page is the page's path, and Token is from its query.
 	Page, Token string
-	// SignedInAs is the address that the application's login vouches for.
+	// SignedInAs is the address that the browser's login vouches for.
 	SignedInAs string
 }
 
@@ -60,7 +60,7 @@ func (t *txn) ceremonyOf(visit Visit) (c ceremony, proven bool, err error) {
 	case attempt.ExpiresAt.Passed(t.at):
 		return c, false, refuse(ClaimExpired, "This link has expired; the agent can start a new attempt.")
 	case t.cfg.SignIn == nil:
-		return c, ticket.Kind == storage.Link, nil
+		return c, ticket.Kind == storage.Link || visit.SignedInAs == attempt.Email, nil
 	// Where people sign in, a mailbox alone proves nothing.
 	case visit.SignedInAs == "":
 		return c, false, refuse(NotSignedIn, "Only the person's signed-in browser can do this; have them open the link.")
@@ -112,13 +112,13 @@ func (c *Core) MailLink(ctx context.Context, caller Caller, visit Visit) error {
 		if proven || c.mailer == nil {
 			return nil, refuse(InvalidRequest, "No mail is needed here; approve or refuse on the page.")
 		}
-		if attempt := open.claim.Attempt; attempt.MailPaid {
-			attempt.MailPaid = false
-			t.saveClaim(open)
-		} else if err := t.spendMail(forClaim, attempt.Email); err != nil {
-			return nil, err
+		attempt := open.claim.Attempt
+		if !attempt.MailPaid {
+			return t.linkMail(open), t.spendMail(forClaim, attempt.Email)
 		}
-		return t.linkMail(open), nil
+		attempt.MailPaid = false
+		t.saveClaim(open)
+		return t.linkMail(open), t.spend(t.addressBudget(forClaim, attempt.Email))
 	})
 	if err != nil {
 		return err
@@ -129,15 +129,22 @@ func (c *Core) MailLink(ctx context.Context, caller Caller, visit Visit) error {
 // ShowCode makes a code for the person to read to the agent, in place of any
 // earlier one. Nothing is granted until the agent brings it back, so a person
 // who is talking to no agent cannot approve one by a careless click.
-func (c *Core) ShowCode(ctx context.Context, caller Caller, visit Visit) (shown ShownCode, err error) {
+//
+// With no choice, the code stands for what the last one did.
+func (c *Core) ShowCode(ctx context.Context, caller Caller, visit Visit, choice *Choice) (shown ShownCode, err error) {
 	err = c.decide(ctx, caller, visit, showCode, func(t *txn, open ceremony) error {
-		if _, err := t.approver(open); err != nil {
+		_, err := t.approver(open)
+		terms := codeTerms(open)
+		if err == nil && choice != nil {
+			terms, err = t.termsOf(open, *choice)
+		}
+		if err != nil {
 			return err
 		}
 		if err := t.spend(budget{"codes", open.claim.Attempt.ID, config.Limit{Count: maxShownCodes, Window: c.cfg.TTL.Code}}); err != nil {
 			return err
 		}
-		shown.Code = t.mintReadCode(open, false)
+		shown.Code = t.mintReadCode(open, terms, false)
 		end := open.claim.Attempt.ReadCodeExpiresAt
 		shown.ExpiresAt, shown.Lifetime = end.Time(), t.until(end)
 		return t.advance(open, showCode)
@@ -146,12 +153,16 @@ func (c *Core) ShowCode(ctx context.Context, caller Caller, visit Visit) (shown 
 }
 
 // Approve grants a claim, given the code that the agent showed the person.
-func (c *Core) Approve(ctx context.Context, caller Caller, visit Visit, code string) error {
+func (c *Core) Approve(ctx context.Context, caller Caller, visit Visit, choice Choice, code string) error {
 	return c.decide(ctx, caller, visit, typeCode, func(t *txn, open ceremony) error {
+		terms, err := t.termsOf(open, choice)
+		if err != nil {
+			return err
+		}
 		if !codeMatches(open.claim.Attempt, open.claim.Attempt.TypedCode, code) {
 			return t.wrongCode(open)
 		}
-		return t.approve(open, typeCode)
+		return t.approve(open, typeCode, terms)
 	})
 }
 

@@ -2,14 +2,9 @@ package core
 
 import (
 	"context"
-	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
-
-// A client that lost the answer, or raced itself, retries this soon. Later
-// reuse means that two parties hold the token.
-const refreshGrace = 10 * time.Second
 
 // Exchange trades one of our assertions for an access token.
 //
@@ -39,34 +34,5 @@ func (c *Core) Exchange(ctx context.Context, caller Caller, assertion string, wi
 		}
 		out := outcomeFor(reg)
 		return out, t.issue(&out, reg, o)
-	})
-}
-
-// Refresh trades a refresh token for an assertion and the next refresh token.
-func (c *Core) Refresh(ctx context.Context, caller Caller, token string) (Outcome, error) {
-	return produce(ctx, c, caller, func(t *txn) (Outcome, error) {
-		secret := t.secret(token, storage.RefreshToken)
-		reg := t.holder(secret)
-		switch {
-		case reg == nil:
-			return Outcome{}, refuse(DeadToken, "The refresh token is unknown, expired or revoked; register again.")
-		case secret.SpentAt != 0 && t.at > secret.SpentAt.Add(refreshGrace):
-			t.revoke(reg, byRefreshReuse)
-			t.verdict = refuse(DeadToken, "The refresh token was used before, so the registration is now revoked; register again.")
-			return Outcome{}, nil
-		case secret.SpentAt != 0:
-			return Outcome{}, refuse(DeadToken, "The refresh token was just used; use the one that replaced it.")
-		}
-		if err := t.spendExchange(reg); err != nil {
-			return Outcome{}, err
-		}
-		secret.SpentAt = t.at
-		put(t, storage.Secrets, tokenKey(token), secret)
-
-		out := outcomeFor(reg)
-		if err := t.issue(&out, reg, order{kind: storage.Assertion}); err != nil {
-			return Outcome{}, err
-		}
-		return out, t.issue(&out, reg, order{kind: storage.RefreshToken})
 	})
 }

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -14,7 +15,8 @@ import (
 // Ceremonies has no way to ask the owner.
 type IdentityStart struct {
 	Start
-	Narrowing
+	// Resource is the path that the agent wants, or empty.
+	Resource string
 	Identity *tokens.Identity
 	// MaxAuthAge applies when the provider sets none. Zero is off.
 	MaxAuthAge time.Duration
@@ -43,17 +45,22 @@ func (c *Core) StartWithIdentity(ctx context.Context, caller Caller, start Ident
 			reg.Issuer, reg.Tenant, reg.Subject = id.Provider.Issuer, id.Tenant, id.Subject
 		}
 		t.saveSubject(subject, reg.ID)
+		t.settleConsent(reg)
 
 		who, err := t.resolve(reg, id)
 		if err != nil {
 			return Outcome{}, err
 		}
 		reg.Type, reg.Platform, reg.ContextID = start.Type, id.Platform, id.ContextID
+		reg.Agent = cmp.Or(start.Agent, reg.Agent)
 		o := order{kind: start.Wanted, scopes: scopes, resources: resources, platform: id.Platform, notAfter: t.at.Add(c.cfg.TTL.AccessToken.Std())}
 		if t.needsApproval(reg, id, who) {
 			return t.stepUp(reg, start, who, o)
 		}
-		t.delegate(reg, who, scopes)
+		if o, err = o.within(t.consent(reg)); err != nil {
+			return Outcome{}, err
+		}
+		t.delegate(reg, who, o.scopes)
 		out := outcomeFor(reg)
 		return out, t.issue(&out, reg, o)
 	})
@@ -92,8 +99,8 @@ func (t *txn) firstUse(kind string, provider *config.Provider, jti string, valid
 }
 
 func (t *txn) needsApproval(reg *storage.Registration, id *tokens.Identity, who person) bool {
-	switch policy := id.Provider.FirstLink; {
-	case reg.Blocked, t.mayBeBlocked(id) && get(t, storage.Consents, reg.ID) == nil:
+	switch policy, consent := id.Provider.FirstLink, t.consent(reg); {
+	case reg.Blocked, t.lapsed(consent), consent == nil && t.mayBeBlocked(id):
 		return true
 	case policy == config.FirstLinkTrust, reg.UserID != "" && !who.gainsAddress():
 		return false
@@ -103,23 +110,30 @@ func (t *txn) needsApproval(reg *storage.Registration, id *tokens.Identity, who 
 	return true
 }
 
-// delegate links a subject on its provider's word.
+// delegate lets a subject act without asking its owner: on its provider's word,
+// or on a consent from before.
 func (t *txn) delegate(reg *storage.Registration, who person, scopes []string) {
-	if reg.Status == storage.StatusVerified {
+	isNew := reg.Status != storage.StatusVerified
+	if isNew {
+		reg.Scopes = scopes
+		if reg.Email != "" {
+			remove(t, storage.Claims, reg.ID) // a step-up that is no longer needed
+		}
+	} else {
 		// Credentials from earlier ID-JAGs may still hold what this one leaves out.
 		reg.Scopes = slices.Compact(slices.Sorted(slices.Values(slices.Concat(reg.Scopes, scopes))))
-		if who.gainsAddress() {
-			t.link(reg, who)
+	}
+	if isNew || who.gainsAddress() {
+		consent := t.consent(reg)
+		t.link(reg, who)
+		if reg.Vouched = consent == nil; !reg.Vouched {
+			reg.ExpiresAt = consent.Terms.EndsAt
 		}
-		t.save(reg)
-		return
 	}
-	reg.Scopes = scopes
-	if reg.Email != "" {
-		remove(t, storage.Claims, reg.ID) // a step-up that is no longer needed
+	t.save(reg)
+	if isNew {
+		t.record(EventRegistrationCreated, reg)
 	}
-	t.link(reg, who)
-	t.create(reg)
 }
 
 // stepUp asks the account's owner about a subject.
@@ -147,7 +161,11 @@ func (t *txn) stepUp(reg *storage.Registration, start IdentityStart, who person,
 	t.create(reg)
 
 	out := outcomeFor(reg)
-	claim := &storage.Claim{Scopes: o.scopes, Resources: o.resources, Phone: who.phone, NotAfter: o.notAfter, WrongCodes: earlier.WrongCodes}
+	// Approval links the subject, and its next ID-JAG may ask for more than this one.
+	claim := &storage.Claim{
+		Scopes: wished(start.Identity.Provider.Grant, start.Scopes), TokenScopes: o.scopes,
+		Resources: o.resources, Phone: who.phone, NotAfter: o.notAfter, WrongCodes: earlier.WrongCodes,
+	}
 	open, offer := t.offerClaim(reg, claim, start.Start)
 	out.Claim, out.Attempt = offer, t.beginAttempt(open, who.email, false)
 	return out, nil

@@ -33,19 +33,29 @@ type order struct {
 	// resources is what [confine] returned, or nil.
 	resources []string
 	platform  string
+	// round is a refresh token's.
+	round uint64
+}
+
+func (o order) resource() string {
+	if len(o.resources) == 0 {
+		return ""
+	}
+	return o.resources[0]
 }
 
 // issue makes a credential and adds it to out. It is the only place that does,
 // so no route can skip a check.
 func (t *txn) issue(out *Outcome, reg *storage.Registration, o order) error {
+	o, err := o.within(t.consent(reg))
+	if err != nil {
+		return err
+	}
 	secret := &storage.Secret{
 		Kind: o.kind, RegistrationID: reg.ID, Generation: reg.Generation, ExpiresAt: t.expiry(reg, o),
-		Scopes: o.scopes, Parent: o.parent, Platform: o.platform,
+		Scopes: o.scopes, Resource: o.resource(), Round: o.round, Parent: o.parent, Platform: o.platform,
 	}
 	secret.DropAt = secret.ExpiresAt
-	if len(o.resources) > 0 {
-		secret.Resource = o.resources[0]
-	}
 	if len(o.resources) > 1 && o.kind == storage.Assertion {
 		secret.OtherResources = o.resources[1:]
 	}
@@ -62,13 +72,15 @@ func (t *txn) issue(out *Outcome, reg *storage.Registration, o order) error {
 	if err != nil {
 		return err
 	}
-	if o.scopes != nil || o.kind != storage.APIKey {
+	// An agent that wants only what a person can give holds nothing until then.
+	awaitsClaim := len(scopes) == 0 && reg.Status == storage.StatusAnonymous && o.scopes == nil
+	if !awaitsClaim && (o.scopes != nil || o.kind != storage.APIKey) {
 		if secret.Scopes, err = narrow(scopes); err != nil {
 			return err
 		}
 	}
 
-	credential := &Credential{Kind: o.kind, Scopes: scopes, Resource: secret.Resource, IssuedAt: t.time, ExpiresAt: secret.ExpiresAt.Time()}
+	credential := &Credential{Kind: o.kind, Scopes: append([]string{}, scopes...), Resource: secret.Resource, IssuedAt: t.time, ExpiresAt: secret.ExpiresAt.Time()}
 	event := EventTokenIssued
 	switch o.kind {
 	case storage.Assertion:
@@ -81,7 +93,9 @@ func (t *txn) issue(out *Outcome, reg *storage.Registration, o order) error {
 	}
 	put(t, storage.Secrets, tokenKey(credential.Token), secret)
 	t.keepParent(secret)
-	t.record(event, reg).TokenKind = o.kind
+	issued := t.record(event, reg)
+	issued.TokenKind = o.kind
+	noteTerms(issued, storage.Terms{Scopes: scopes, Resource: secret.Resource, EndsAt: secret.ExpiresAt})
 	return nil
 }
 
@@ -89,8 +103,10 @@ func (t *txn) expiry(reg *storage.Registration, o order) storage.Instant {
 	lifetime := t.cfg.TTL.AccessToken
 	switch o.kind {
 	case storage.APIKey:
-		// The registration's own expiry is left out: a claim lifts it.
-		return o.notAfter
+		if reg.Status == storage.StatusAnonymous {
+			return 0 // it ends with its registration, whose time a claim changes
+		}
+		return o.notAfter.Earliest(reg.ExpiresAt)
 	case storage.Assertion:
 		lifetime = cmp.Or(o.lifetime, lifetime)
 	case storage.RefreshToken:
@@ -134,7 +150,8 @@ func (t *txn) holder(secret *storage.Secret) *storage.Registration {
 // live returns the credentials at keys that work.
 func (t *txn) live(keys []string) (live []*storage.Secret) {
 	for _, key := range keys {
-		if secret := get(t, storage.Secrets, key); t.holder(secret) != nil {
+		secret := get(t, storage.Secrets, key)
+		if reg := t.holder(secret); reg != nil && spentAt(secret, reg) == 0 {
 			live = append(live, secret)
 		}
 	}

@@ -20,6 +20,9 @@ func (c Caller) Network() string {
 	return netip.PrefixFrom(ip, 64).Masked().String()
 }
 
+// MailAddressLimit is the [Refusal.Limit] for an address that has had its mails.
+const MailAddressLimit = "mail_address"
+
 // budget is one count under one limit.
 type budget struct {
 	name    string
@@ -45,6 +48,10 @@ func (t *txn) spend(budgets ...budget) error {
 	return nil
 }
 
+func (t *txn) usedUp(b budget) bool {
+	return b.limit.Count > 0 && getOrZero(t, storage.Counters, b.key()).Wait(t.at, b.limit.Count) > 0
+}
+
 func (t *txn) take(window *storage.Window, b budget) error {
 	if b.limit.Count == 0 {
 		return nil
@@ -61,7 +68,12 @@ func (t *txn) spendAnonymousStart() error {
 }
 
 func (t *txn) spendExchange(reg *storage.Registration) error {
-	return t.spend(budget{"exchange", reg.ID, t.cfg.RateLimits.Exchange})
+	limits := &t.cfg.RateLimits
+	budgets := []budget{{"exchange", reg.ID, limits.Exchange}}
+	if reg.Status == storage.StatusAnonymous {
+		budgets = append(budgets, budget{"anonymous_exchange", reg.ID, limits.AnonymousExchange})
+	}
+	return t.spend(budgets...)
 }
 
 // purpose keeps apart the counts of two kinds of mail. Otherwise an agent could
@@ -73,25 +85,41 @@ const (
 	forLogin purpose = "login "
 )
 
+func (t *txn) senderBudget(why purpose) budget {
+	return budget{"mail_ip", string(why) + t.caller.Network(), t.cfg.RateLimits.MailIP}
+}
+
+func (t *txn) addressBudget(why purpose, email string) budget {
+	return budget{MailAddressLimit, string(why) + email, t.cfg.RateLimits.MailAddress}
+}
+
+func (t *txn) siteBudget(why purpose) budget {
+	return budget{"mail", string(why), t.cfg.RateLimits.Mail}
+}
+
 func (t *txn) spendMail(why purpose, email string) error {
-	if err := t.spend(budget{"mail_ip", string(why) + t.caller.Network(), t.cfg.RateLimits.MailIP}); err != nil {
-		return err
+	return t.spend(t.senderBudget(why), t.addressBudget(why, email), t.siteBudget(why))
+}
+
+// spendAttempt pays for an attempt and its first mail. The address pays only
+// when that goes out, or strangers could use up its budget unnoticed.
+func (t *txn) spendAttempt(kind storage.Ceremony, email string) error {
+	if kind == storage.MailedCode {
+		return t.spendMail(forClaim, email)
 	}
-	return t.spend(t.deliveryBudgets(why, email)...)
+	return t.spend(t.senderBudget(forClaim), t.siteBudget(forClaim))
 }
 
 // refundMail undoes spendMail for a mail that did not go out. The caller's own
 // budget stays spent, or undeliverable addresses would be free to try.
 func (t *txn) refundMail(why purpose, email string) {
-	for _, b := range t.deliveryBudgets(why, email) {
+	for _, b := range []budget{t.addressBudget(why, email), t.siteBudget(why)} {
 		if window := get(t, storage.Counters, b.key()); window != nil && window.Count > 0 {
 			window.Count--
 			put(t, storage.Counters, b.key(), window)
 		}
 	}
-}
-
-func (t *txn) deliveryBudgets(why purpose, email string) []budget {
-	limits := &t.cfg.RateLimits
-	return []budget{{"mail_address", string(why) + email, limits.MailAddress}, {"mail", string(why), limits.Mail}}
+	if why == forLogin {
+		remove(t, storage.Counters, liveLinkKey(email))
+	}
 }

@@ -6,9 +6,10 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
-// Summary is a registration and when it was last used.
+// Summary is a registration, its consent if it has one, and when it was last used.
 type Summary struct {
 	*storage.Registration
+	Consent    *storage.Consent
 	LastUsedAt storage.Instant
 }
 
@@ -65,7 +66,7 @@ func (t *txn) summarize(reg *storage.Registration) Summary {
 	if !reg.Status.Ended() && t.expired(reg) {
 		reg.Status = storage.StatusExpired
 	}
-	return Summary{reg, *getOrZero(t, storage.LastUses, reg.ID)}
+	return Summary{reg, t.consent(reg), *getOrZero(t, storage.LastUses, reg.ID)}
 }
 
 // Show returns one registration and its live credentials.

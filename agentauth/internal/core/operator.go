@@ -118,14 +118,17 @@ func (c *Core) catchUp(ctx context.Context, index *storage.Index[storage.Registr
 	}
 }
 
-// Unblock lets a blocked delegation register again. It revives nothing.
+// Unblock lets a delegation that is blocked, or whose consent has ended, register
+// again. It revives nothing: the latter goes by first_link, like a new one.
 func (c *Core) Unblock(ctx context.Context, id string) error {
 	return c.update(ctx, Caller{}, func(t *txn) error {
 		reg, err := t.existing(id)
 		if err != nil {
 			return err
 		}
-		if !reg.Blocked {
+		if reg.Flow == storage.FlowProvider && t.lapsed(t.consent(reg)) {
+			t.unlink(reg, byOperator)
+		} else if !reg.Blocked {
 			return refuse(InvalidRequest, "%s is not blocked", id)
 		}
 		if reg.Blocked = false; reg.Status.Ended() {

@@ -62,18 +62,31 @@ type Narrowing struct {
 	Resource string
 }
 
-// narrow keeps the scopes that every non-nil wish names.
+// wished keeps the scopes that a wish names. A nil wish names all.
+func wished(scopes, wish []string) []string {
+	if wish == nil {
+		return scopes
+	}
+	return intersect(scopes, wish)
+}
+
+// narrow is [wished] for several wishes, which must leave a scope.
 func narrow(scopes []string, wishes ...[]string) ([]string, error) {
 	left := scopes
 	for _, wish := range wishes {
-		if wish != nil {
-			left = intersect(left, wish)
-		}
+		left = wished(left, wish)
 	}
 	if len(left) == 0 {
-		return nil, refuse(InvalidScope, "None of the scopes asked for can be granted; ask for some of %q.", strings.Join(scopes, " "))
+		return nil, noScopeOf(scopes)
 	}
 	return left, nil
+}
+
+func noScopeOf(scopes []string) error {
+	if len(scopes) == 0 {
+		return refuse(InvalidScope, "This agent holds no scope that can be granted now; have a person claim it, or register again.")
+	}
+	return refuse(InvalidScope, "None of the scopes asked for can be granted; ask for some of %q.", strings.Join(scopes, " "))
 }
 
 // confine returns the resources that are left of allowed, which is nil for any.

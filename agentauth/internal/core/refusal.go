@@ -56,6 +56,7 @@ const (
 	AlreadyClaimed
 	MailInFlight
 	Undecided
+	NothingChosen
 	NoCode
 	WrongCode
 	CodeExpired

@@ -18,6 +18,9 @@ type Start struct {
 	// Wanted is the credential to issue: an API key, an access token or an
 	// assertion.
 	Wanted storage.Kind
+	// Scopes is the agent's [Core.Wish].
+	Scopes []string
+	Agent  storage.Agent
 	// Ceremonies are the ways in which the dialect can ask a person.
 	Ceremonies []storage.Ceremony
 }
@@ -27,16 +30,20 @@ func (c *Core) StartAnonymous(ctx context.Context, caller Caller, start Start) (
 	if c.cfg.Anonymous == nil {
 		return Outcome{}, refuse(AnonymousOff, "This service does not register anonymous agents; see /auth.md for the methods it offers.")
 	}
+	before, after := wished(c.cfg.Anonymous.Scopes, start.Scopes), wished(c.cfg.Grant, start.Scopes)
+	if len(before)+len(after) == 0 {
+		return Outcome{}, noScopeOf(c.cfg.Grant)
+	}
 	return produce(ctx, c, caller, func(t *txn) (Outcome, error) {
 		if err := t.spendAnonymousStart(); err != nil {
 			return Outcome{}, err
 		}
 		reg := t.newRegistration(storage.FlowAnonymous, start)
-		reg.Status, reg.Scopes = storage.StatusAnonymous, c.cfg.Anonymous.Scopes
+		reg.Status, reg.Scopes = storage.StatusAnonymous, before
 		t.create(reg)
 
 		out := outcomeFor(reg)
-		open, offer := t.offerClaim(reg, &storage.Claim{Scopes: c.cfg.Grant}, start)
+		open, offer := t.offerClaim(reg, &storage.Claim{Scopes: after}, start)
 		out.Claim = offer
 		t.saveClaim(open)
 		return out, t.issue(&out, reg, order{kind: start.Wanted, lifetime: c.cfg.TTL.Registration})
@@ -53,8 +60,12 @@ func (c *Core) StartByEmail(ctx context.Context, caller Caller, start Start, ema
 	if err != nil {
 		return Outcome{}, err
 	}
+	scopes, err := narrow(c.cfg.Grant, start.Scopes)
+	if err != nil {
+		return Outcome{}, err
+	}
 	out, err := produce(ctx, c, caller, func(t *txn) (Outcome, error) {
-		if err := t.spendMail(forClaim, email); err != nil {
+		if err := t.spendAttempt(start.Ceremonies[0], email); err != nil {
 			return Outcome{}, err
 		}
 		reg := t.newRegistration(storage.FlowEmail, start)
@@ -62,7 +73,7 @@ func (c *Core) StartByEmail(ctx context.Context, caller Caller, start Start, ema
 		t.create(reg)
 
 		out := outcomeFor(reg)
-		open, offer := t.offerClaim(reg, &storage.Claim{Scopes: c.cfg.Grant}, start)
+		open, offer := t.offerClaim(reg, &storage.Claim{Scopes: scopes}, start)
 		out.Claim, out.Attempt = offer, t.beginAttempt(open, email, true)
 		return out, nil
 	})
@@ -74,7 +85,7 @@ func (c *Core) StartByEmail(ctx context.Context, caller Caller, start Start, ema
 
 func (t *txn) newRegistration(flow storage.Flow, start Start) *storage.Registration {
 	return &storage.Registration{
-		ID: newID("reg_", t.at), Flow: flow, Type: start.Type, Status: storage.StatusPending, Epoch: t.site.Epoch,
+		ID: newID("reg_", t.at), Flow: flow, Type: start.Type, Agent: start.Agent, Status: storage.StatusPending, Epoch: t.site.Epoch,
 		CreatedAt: t.at, ExpiresAt: t.at.Add(t.cfg.TTL.Registration.Std()),
 	}
 }
@@ -109,7 +120,8 @@ func (t *txn) expired(reg *storage.Registration) bool {
 
 // end kills all of a registration's credentials and its claim, for good.
 func (t *txn) end(reg *storage.Registration, status storage.Status) {
-	reg.Status, reg.ExpiresAt = status, 0
+	t.settleConsent(reg)
+	reg.Status, reg.ExpiresAt, reg.ReviewAt = status, 0, 0
 	reg.Generation++
 	t.saveEnded(reg)
 	remove(t, storage.Claims, reg.ID)

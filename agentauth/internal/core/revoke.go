@@ -54,6 +54,9 @@ func (c *Core) RevokeToken(ctx context.Context, caller Caller, token string) err
 		if secret.Kind == storage.RefreshToken {
 			// A registration has one chain of them, and all it holds stems from that.
 			t.revoke(reg, byAgent)
+		} else if reg.Status == storage.StatusClaimed {
+			reg.ReviewAt = t.at
+			t.save(reg)
 		}
 		return nil
 	})

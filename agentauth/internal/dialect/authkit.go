@@ -49,7 +49,7 @@ type authKitRefreshToken struct {
 }
 
 type authKitScopes struct {
-	PreClaim  []string `json:"pre_claim,omitempty"`
+	PreClaim  []string `json:"pre_claim,omitzero"`
 	PostClaim []string `json:"post_claim"`
 }
 
@@ -98,6 +98,19 @@ func newAuthKitAttempt(attempt *core.Attempt) *authKitAttempt {
 	return &authKitAttempt{attempt.URLs[storage.ReadBack], protocol.Time(attempt.ExpiresAt)}
 }
 
+// authKitGrant is an identity that has a user, and what it holds.
+type authKitGrant struct {
+	authKitRegistration
+	Status   string   `json:"status,omitempty"`
+	Scopes   []string `json:"scopes"`
+	Resource string   `json:"resource,omitempty"`
+}
+
+func (s *server) newAuthKitGrant(out core.Outcome, kind, status string) authKitGrant {
+	registration := authKitRegistration{ID: out.RegistrationID, Type: kind, Identity: newAuthKitIdentity(out)}
+	return authKitGrant{registration, status, out.Assertion.Scopes, s.resourceOf(out.Assertion)}
+}
+
 func (s *server) authKitComplete(c *call, req *request) error {
 	if err := cmp.Or(need("claim_token", &req.ClaimToken), need("user_code", &req.UserCode)); err != nil {
 		return err
@@ -106,10 +119,7 @@ func (s *server) authKitComplete(c *call, req *request) error {
 	if err != nil {
 		return err
 	}
-	return ok(c, struct {
-		authKitRegistration
-		Status string `json:"status"`
-	}{authKitRegistration{ID: out.RegistrationID, Identity: newAuthKitIdentity(out)}, statusClaimed})
+	return ok(c, s.newAuthKitGrant(out, "", statusClaimed))
 }
 
 func (s *server) authKitRefresh(c *call, req *request) error {
@@ -121,5 +131,5 @@ func (s *server) authKitRefresh(c *call, req *request) error {
 	if err != nil {
 		return err
 	}
-	return ok(c, authKitRegistration{ID: out.RegistrationID, Type: typeRefresh, Identity: newAuthKitIdentity(out)})
+	return ok(c, s.newAuthKitGrant(out, typeRefresh, ""))
 }

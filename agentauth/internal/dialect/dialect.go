@@ -7,6 +7,7 @@ package dialect
 
 import (
 	"context"
+	"errors"
 	"net/http"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
@@ -32,9 +33,6 @@ type endpoint struct {
 	serve   func(*call) error
 	// errors replaces some of [commonErrors].
 	errors errorTable
-	// vouched marks an endpoint that takes ID-JAGs or revocations, which
-	// failures_ip must not block. It throttles its other requests itself.
-	vouched bool
 	// revokes marks an endpoint whose work must not end with its caller's patience.
 	revokes bool
 	// writeError replaces the common error body.
@@ -69,25 +67,13 @@ func (s *server) serve(e endpoint, w http.ResponseWriter, r *http.Request) {
 	if e.revokes {
 		c.ctx = context.WithoutCancel(c.ctx)
 	}
-	var err error
-	if !e.vouched {
-		err = s.Throttle(c.caller)
-	}
-	if err == nil {
-		err = e.serve(c)
-	}
+	err := e.serve(c)
 	if err == nil {
 		return
 	}
 	f := s.translate(err, e.errors)
-	if f.counts() {
-		if err := s.Throttle(c.caller); err != nil && e.vouched {
-			f = s.translate(err, nil)
-		}
-		s.CountFailure(c.caller)
-	}
-	if f.limit != "" {
-		s.Metrics.Limited(f.limit)
+	if instead := s.Throttle(c.caller, err, f.counts()); !errors.Is(instead, err) {
+		f = s.translate(instead, nil)
 	}
 	protocol.SetRetryAfter(w, f.retryAfter)
 	if e.writeError != nil {

@@ -14,7 +14,7 @@ func (s *server) events() {
 	if !s.Config.HasTokenEndpoint() {
 		return
 	}
-	s.handle(endpoint{path: protocol.Events, serve: s.notify, vouched: true, revokes: true, writeError: writeEventError})
+	s.handle(endpoint{path: protocol.Events, serve: s.notify, revokes: true, writeError: writeEventError})
 }
 
 func (s *server) notify(c *call) error {

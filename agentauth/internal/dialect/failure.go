@@ -56,8 +56,9 @@ var commonErrors = errorTable{
 // failure is an error as it goes on the wire.
 type failure struct {
 	errorCode
-	message    string
-	limit      string
+	message string
+	// cause is the core's refusal, if it was one.
+	cause      error
 	retryAfter time.Duration
 	maxAge     time.Duration
 	// blameless marks an answer to a request that was no mistake and no guess.
@@ -65,6 +66,8 @@ type failure struct {
 }
 
 func (f *failure) Error() string { return f.message }
+
+func (f *failure) Unwrap() error { return f.cause }
 
 func fail(code errorCode, format string, args ...any) *failure {
 	return &failure{errorCode: code, message: fmt.Sprintf(format, args...)}
@@ -96,7 +99,7 @@ func (s *server) translate(err error, table errorTable) *failure {
 		}
 	}
 	return &failure{
-		errorCode: code, message: refusal.Message, limit: refusal.Limit, retryAfter: refusal.RetryAfter, maxAge: refusal.MaxAge,
+		errorCode: code, message: refusal.Message, cause: refusal, retryAfter: refusal.RetryAfter, maxAge: refusal.MaxAge,
 		blameless: slices.Contains(blamelessReasons, refusal.Reason),
 	}
 }

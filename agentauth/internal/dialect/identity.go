@@ -35,7 +35,7 @@ func (s *server) identity() {
 	}
 	s.offer(protocol.GrantJWTBearer, grant{serve: s.exchangeGrant})
 	s.handle(
-		endpoint{path: protocol.Identity, dialect: dialect, serve: withJSON(s.identityRegister), vouched: true, errors: errorTable{
+		endpoint{path: protocol.Identity, dialect: dialect, serve: withJSON(s.identityRegister), errors: errorTable{
 			core.InvalidEmail: {http.StatusBadRequest, "invalid_login_hint"},
 			core.EmailOff:     {http.StatusBadRequest, "service_auth_not_enabled"},
 			core.DeadToken:    {http.StatusBadRequest, "invalid_refresh_token"},
@@ -73,11 +73,6 @@ func (s identityScopes) MarshalJSON() ([]byte, error) {
 }
 
 func (s *server) identityRegister(c *call, req *request) error {
-	if req.Type != typeAssertion {
-		if err := s.Throttle(c.caller); err != nil {
-			return err
-		}
-	}
 	if req.Type == typeRefresh && s.Config.Speaks(config.DialectAuthKit) {
 		return s.authKitRefresh(c, req)
 	}
@@ -92,6 +87,9 @@ func (s *server) identityRegister(c *call, req *request) error {
 	if s.Config.Speaks(config.DialectAuthKit) {
 		s.addAuthKit(&answer, out)
 	}
+	if out.Claim == nil {
+		answer.Scopes.granted = out.Assertion.Scopes
+	}
 	if req.Type != typeAssertion || out.Claim == nil {
 		return ok(c, answer)
 	}
@@ -103,7 +101,8 @@ func (s *server) identityRegister(c *call, req *request) error {
 }
 
 func (s *server) identityStart(c *call, req *request) (core.Outcome, error) {
-	start := core.Start{Type: req.Type, Wanted: storage.Assertion, Ceremonies: []storage.Ceremony{storage.TypedCode, storage.ReadBack}}
+	start := s.start(req.asking)
+	start.Type, start.Wanted, start.Ceremonies = req.Type, storage.Assertion, []storage.Ceremony{storage.TypedCode, storage.ReadBack}
 	switch req.Type {
 	case typeAnonymous:
 		return s.Core.StartAnonymous(c.ctx, c.caller, start)
@@ -150,7 +149,7 @@ func (s *server) identityClaim(c *call, req *request) error {
 // exchangeGrant trades one of our own assertions for an access token.
 func (s *server) exchangeGrant(c *call, f *form) error {
 	wish, err := s.narrowing(f)
-	if err := cmp.Or(need("assertion", &f.Assertion), err, s.Throttle(c.caller)); err != nil {
+	if err := cmp.Or(need("assertion", &f.Assertion), err); err != nil {
 		return err
 	}
 	out, err := s.Core.Exchange(c.ctx, c.caller, f.Assertion, wish)

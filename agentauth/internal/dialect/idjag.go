@@ -45,9 +45,9 @@ func (s *server) idJAGGrant(c *call, f *form) error {
 	if client == "" {
 		return fail(invalidClient, "The client is unknown or its secret is wrong; send client_id and client_secret as Basic credentials or in the form.")
 	}
-	out, err := s.startWithIDJAG(c, f.Assertion, client, core.IdentityStart{
-		Start: core.Start{Type: typeAssertion, Wanted: storage.AccessToken}, Narrowing: wish,
-	})
+	start := s.start(f.asking)
+	start.Type, start.Wanted = typeAssertion, storage.AccessToken
+	out, err := s.startWithIDJAG(c, f.Assertion, client, core.IdentityStart{Start: start, Resource: wish.Resource})
 	if refusal, ok := errors.AsType[*tokens.Error](err); ok {
 		return fail(invalidGrant, "%s", refusal.Message)
 	}

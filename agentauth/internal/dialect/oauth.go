@@ -17,14 +17,14 @@ func (s *server) oauth() {
 		return
 	}
 	s.handle(
-		endpoint{path: s.Config.OAuthPath + protocol.Token, serve: withForm(s.token), vouched: true, errors: errorTable{
+		endpoint{path: s.Config.OAuthPath + protocol.Token, serve: withForm(s.token), errors: errorTable{
 			core.DeadToken:      invalidGrant,
 			core.NoContact:      invalidGrant,
 			core.Replayed:       invalidGrant,
 			core.SubjectRevoked: invalidGrant,
 			core.LoginRequired:  invalidGrant,
 		}},
-		endpoint{path: s.Config.OAuthPath + protocol.Revoke, serve: withForm(s.revoke), vouched: true, revokes: true},
+		endpoint{path: s.Config.OAuthPath + protocol.Revoke, serve: withForm(s.revoke), revokes: true},
 	)
 }
 
@@ -55,8 +55,8 @@ func (s *server) token(c *call, f *form) error {
 }
 
 func (s *server) narrowing(f *form) (wish core.Narrowing, err error) {
-	if scopes := strings.Fields(f.Scope); len(scopes) > 0 {
-		wish.Scopes = scopes
+	if len(f.Scope) > 0 {
+		wish.Scopes = f.Scope
 	}
 	ours := true
 	if f.Resource != "" {

@@ -5,13 +5,15 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
 // request holds every member that any dialect's JSON requests have.
@@ -27,6 +29,33 @@ type request struct {
 	RefreshToken   string `json:"refresh_token"`
 	OTP            code   `json:"otp"`
 	UserCode       code   `json:"user_code"`
+	asking
+}
+
+// asking is what an agent may say with any registration.
+type asking struct {
+	Scope      scopeList `json:"scope"`
+	ClientName string    `json:"client_name"`
+}
+
+// start begins a registration with what the agent asked for.
+func (s *server) start(a asking) core.Start {
+	return core.Start{Scopes: s.Core.Wish(a.Scope), Agent: storage.Agent{Name: protocol.AgentName(a.ClientName)}}
+}
+
+// scopeList is a string of names, or a list of them.
+type scopeList []string
+
+// splitScopes also splits at commas, which agents write and no scope holds.
+func splitScopes(text string) scopeList { return strings.Fields(strings.ReplaceAll(text, ",", " ")) }
+
+func (l *scopeList) UnmarshalJSON(data []byte) error {
+	texts := make([]string, 1)
+	if json.Unmarshal(data, &texts[0]) != nil && json.Unmarshal(data, &texts) != nil {
+		return fail(invalidRequest, `The member "scope" has the wrong type; send a string or a list of strings.`)
+	}
+	*l = splitScopes(strings.Join(texts, " "))
+	return nil
 }
 
 // code is a string, or a number that lost its leading zeros.
@@ -42,8 +71,8 @@ func (c *code) UnmarshalJSON(data []byte) error {
 
 // body reads the request's body, without a BOM or surrounding space.
 func (c *call) body() ([]byte, error) {
-	body, err := io.ReadAll(io.LimitReader(c.r.Body, front.MaxBody+1))
-	if len(body) > front.MaxBody || errors.As(err, new(*http.MaxBytesError)) {
+	body, err := front.ReadBody(c.w, c.r)
+	if errors.As(err, new(*http.MaxBytesError)) {
 		return nil, fail(errorCode{http.StatusRequestEntityTooLarge, invalidRequest.code}, "The body is too large; send at most 64 KiB.")
 	}
 	if err != nil {
@@ -73,12 +102,12 @@ func decodeObject[T any](body []byte, into *T) error {
 	}
 	err := json.Unmarshal(body, into)
 	if wrongType, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return fail(invalidRequest, "The member %q has the wrong type; send a string.", wrongType.Field)
+		return fail(invalidRequest, "The member %q has the wrong type; send a string.", strings.TrimPrefix(wrongType.Field, "asking."))
 	}
-	if err != nil {
+	if err != nil && !errors.As(err, new(*failure)) {
 		return fail(invalidRequest, "The body is not valid JSON (%v); see /auth.md for what to send.", err)
 	}
-	return nil
+	return err
 }
 
 // form holds every parameter that the OAuth endpoints take.
@@ -87,11 +116,11 @@ type form struct {
 	Assertion    string `json:"assertion"`
 	ClaimToken   string `json:"claim_token"`
 	Resource     string `json:"resource"`
-	Scope        string `json:"scope"`
 	ClientID     string `json:"client_id"`
 	ClientSecret string `json:"client_secret"`
 	Token        string `json:"token"`
 	LogoutToken  string `json:"logout_token"`
+	asking
 }
 
 // withForm reads a form for serve. It also takes JSON, which agents often send.
@@ -118,9 +147,11 @@ func decodeForm(body []byte) (*form, error) {
 	if err != nil {
 		return nil, fail(invalidRequest, "The body is not a valid form; send application/x-www-form-urlencoded.")
 	}
+	var scope string
 	for name, field := range map[string]*string{
 		"grant_type": &f.GrantType, "assertion": &f.Assertion, "claim_token": &f.ClaimToken,
-		"resource": &f.Resource, "scope": &f.Scope, "client_id": &f.ClientID, "client_secret": &f.ClientSecret,
+		"resource": &f.Resource, "scope": &scope, "client_name": &f.ClientName,
+		"client_id": &f.ClientID, "client_secret": &f.ClientSecret,
 		"token": &f.Token, "logout_token": &f.LogoutToken,
 	} {
 		if len(values[name]) > 1 {
@@ -128,6 +159,7 @@ func decodeForm(body []byte) (*form, error) {
 		}
 		*field = values.Get(name)
 	}
+	f.Scope = splitScopes(scope)
 	return f, nil
 }
 

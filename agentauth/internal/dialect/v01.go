@@ -20,7 +20,7 @@ func (s *server) v01() {
 		return
 	}
 	s.handle(
-		endpoint{path: protocol.Auth, dialect: dialect, serve: withJSON(s.v01Register), vouched: true},
+		endpoint{path: protocol.Auth, dialect: dialect, serve: withJSON(s.v01Register)},
 		endpoint{path: protocol.AuthClaim, dialect: dialect, serve: withJSON(s.v01Claim)},
 		endpoint{path: protocol.AuthComplete, dialect: dialect, serve: withJSON(s.v01Complete), errors: errorTable{
 			core.WrongCode:      {http.StatusUnauthorized, "otp_invalid"},
@@ -32,7 +32,7 @@ func (s *server) v01() {
 			core.Superseded:     {http.StatusGone, "claim_superseded"},
 			core.AlreadyClaimed: {http.StatusConflict, "claim_completed"},
 		}},
-		endpoint{path: protocol.AuthRevoke, dialect: dialect, serve: s.v01Revoke, vouched: true, revokes: true},
+		endpoint{path: protocol.AuthRevoke, dialect: dialect, serve: s.v01Revoke, revokes: true},
 	)
 }
 
@@ -46,7 +46,7 @@ type v01Answer struct {
 
 type v01Credential struct {
 	Type     storage.Kind `json:"credential_type"`
-	Token    string       `json:"credential"`
+	Token    string       `json:"credential,omitempty"`
 	Expires  *string      `json:"credential_expires"`
 	Scopes   []string     `json:"scopes"`
 	Resource string       `json:"resource,omitempty"`
@@ -101,13 +101,11 @@ func (s *server) v01Register(c *call, req *request) error {
 }
 
 func (s *server) v01Start(c *call, req *request) (out core.Outcome, err error) {
-	start := core.Start{Ceremonies: []storage.Ceremony{storage.MailedCode}}
+	start := s.start(req.asking)
+	start.Ceremonies = []storage.Ceremony{storage.MailedCode}
 	if req.Type == typeAnonymous {
 		start.Type = typeAnonymous
 		if start.Wanted, err = credentialType(req, storage.APIKey); err != nil {
-			return out, err
-		}
-		if err := s.Throttle(c.caller); err != nil {
 			return out, err
 		}
 		return s.Core.StartAnonymous(c.ctx, c.caller, start)
@@ -130,9 +128,6 @@ func (s *server) v01Start(c *call, req *request) (out core.Outcome, err error) {
 		}
 		return out, err
 	case protocol.AssertionTypeEmail:
-		if err := s.Throttle(c.caller); err != nil {
-			return out, err
-		}
 		start.Type = "email-verification"
 		return s.Core.StartByEmail(c.ctx, c.caller, start, req.Assertion)
 	}
@@ -168,7 +163,7 @@ func (s *server) v01Complete(c *call, req *request) error {
 	if err != nil {
 		return err
 	}
-	return ok(c, v01Answer{RegistrationID: out.RegistrationID, Status: statusClaimed, v01Credential: s.newV01Credential(out.Bearer)})
+	return ok(c, v01Answer{RegistrationID: out.RegistrationID, Status: statusClaimed, v01Credential: s.newV01Credential(cmp.Or(out.Bearer, out.Widened))})
 }
 
 func (s *server) v01Challenge(c *call, req *request) error {
@@ -182,7 +177,7 @@ func (s *server) v01Challenge(c *call, req *request) error {
 	if err != nil {
 		return err
 	}
-	shown, err := s.Core.ShowCode(c.ctx, c.caller, core.Visit{Page: protocol.AuthView, Token: req.AttemptToken, SignedInAs: email})
+	shown, err := s.Core.ShowCode(c.ctx, c.caller, core.Visit{Page: protocol.AuthView, Token: req.AttemptToken, SignedInAs: email}, nil)
 	if err != nil {
 		return err
 	}

@@ -1,7 +1,6 @@
 package dialect
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"net/http"
 	"time"
@@ -28,7 +27,7 @@ var pollLimit = config.Limit{Count: 1, Window: config.Duration(pollInterval - ti
 type v06Registration struct {
 	RegistrationID   string   `json:"registration_id"`
 	RegistrationType string   `json:"registration_type"`
-	PreClaimScopes   []string `json:"pre_claim_scopes,omitempty"`
+	PreClaimScopes   []string `json:"pre_claim_scopes,omitzero"`
 	*v06Assertion
 	*claimOffer
 }
@@ -60,8 +59,6 @@ func (s *server) addV06(answer *identityAnswer, out core.Outcome) {
 		answer.Claim.v06Ceremony = newV06Ceremony(out.Attempt)
 	case out.Claim != nil:
 		answer.PreClaimScopes = out.Assertion.Scopes
-	default:
-		answer.Scopes.granted = out.Assertion.Scopes
 	}
 }
 
@@ -91,7 +88,7 @@ var claimGrantErrors = errorTable{
 
 // claimGrant is the agent's poll for the person's decision.
 func (s *server) claimGrant(c *call, f *form) error {
-	if err := cmp.Or(s.Throttle(c.caller), need("claim_token", &f.ClaimToken)); err != nil {
+	if err := need("claim_token", &f.ClaimToken); err != nil {
 		return err
 	}
 	out, err := s.Core.Collect(c.ctx, c.caller, core.ClaimRef{Token: f.ClaimToken, Ceremony: storage.TypedCode})

@@ -5,6 +5,7 @@ package front
 import (
 	"context"
 	"errors"
+	"io"
 	"log/slog"
 	"net/http"
 
@@ -28,43 +29,16 @@ type Desk struct {
 	ClientIP func(*http.Request) string
 }
 
-// Caller describes the sender of r.
-func (d *Desk) Caller(r *http.Request, dialect config.Dialect) core.Caller {
-	return core.Caller{IP: d.ClientIP(r), Dialect: dialect}
-}
-
-// Throttle refuses a caller who has been refused too often.
-func (d *Desk) Throttle(caller core.Caller) error {
-	if wait := d.Failures.Wait(caller.Network(), d.Config.RateLimits.FailuresIP, d.Core.Now()); wait > 0 {
-		return core.Limited("failures_ip", wait)
+// ReadBody reads r's body. Past [MaxBody] it fails with an [http.MaxBytesError],
+// and at once if the body is declared to be longer.
+func ReadBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	if r.ContentLength > MaxBody {
+		if r.ProtoMajor == 1 {
+			w.Header().Set("Connection", "close") // or the server would wait for some of it
+		}
+		return nil, &http.MaxBytesError{Limit: MaxBody}
 	}
-	return nil
-}
-
-// CountFailure counts a refusal toward [Desk.Throttle].
-func (d *Desk) CountFailure(caller core.Caller) {
-	d.Failures.Take(caller.Network(), d.Config.RateLimits.FailuresIP, d.Core.Now())
-}
-
-// SignedInAs returns who the application says is using the browser, or "".
-func (d *Desk) SignedInAs(r *http.Request) (string, error) {
-	if d.SignIn == nil {
-		return "", nil
-	}
-	email, err := d.SignIn.Who(r)
-	if err != nil {
-		return "", &core.Outage{Of: "the application's login", Err: err}
-	}
-	return email, nil
-}
-
-// FromOtherSite reports whether a browser says that another site made it send r.
-func (d *Desk) FromOtherSite(r *http.Request) bool {
-	if site := r.Header.Get("Sec-Fetch-Site"); site != "" && site != "same-origin" && site != "none" {
-		return true
-	}
-	origin := r.Header.Get("Origin")
-	return origin != "" && origin != d.Config.PublicURL
+	return io.ReadAll(http.MaxBytesReader(w, r.Body, MaxBody))
 }
 
 // Outage logs an error that is no refusal, and returns what a client may be told.

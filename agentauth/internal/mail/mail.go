@@ -21,6 +21,8 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
 // Message is one mail to one person.
@@ -40,6 +42,7 @@ type Message struct {
 
 // Request is what an agent asks for.
 type Request struct {
+	Agent storage.Agent
 	// Provider is the configured name, or "" for an agent that registered by itself.
 	Provider string
 	Platform string
@@ -91,7 +94,7 @@ func sender(cfg *config.Config, domain string) (*netmail.Address, error) {
 		return nil, fmt.Errorf(`mail: from %q is neither an address nor "Name <address>": %w`, text, err)
 	}
 	if from.Name == "" {
-		from.Name = oneLine(cfg.Name, maxNameLength)
+		from.Name = protocol.OneLine(cfg.Name, maxNameLength)
 	}
 	return from, nil
 }

@@ -9,7 +9,6 @@ import (
 	"strings"
 	texttemplate "text/template"
 	"time"
-	"unicode"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
@@ -47,8 +46,9 @@ type view struct {
 }
 
 type requestView struct {
-	Provider, Platform, IP, At string
-	Scopes                     []config.Scope
+	Name, Provider, Platform, IP, At string
+	NameConfigured                   bool
+	Scopes                           []config.Scope
 }
 
 func newView(cfg *config.Config, message Message) (*view, error) {
@@ -73,11 +73,11 @@ func newView(cfg *config.Config, message Message) (*view, error) {
 
 func newRequestView(request *Request) *requestView {
 	v := &requestView{
-		Provider: prose(request.Provider, maxNameLength),
-		// The operator did not choose this text, and mail programs make a
-		// link of anything that looks like a domain.
-		Platform: domainDot.ReplaceAllString(prose(request.Platform, maxNameLength), "[.]$1"),
-		IP:       prose(request.IP, maxNameLength),
+		Provider:       prose(request.Provider, maxNameLength),
+		Platform:       hearsay(request.Platform),
+		Name:           hearsay(request.Agent.Name),
+		NameConfigured: request.Agent.Configured,
+		IP:             prose(request.IP, maxNameLength),
 	}
 	if !request.At.IsZero() {
 		v.At = request.At.UTC().Format("2 January 2006, 15:04 UTC")
@@ -97,9 +97,15 @@ func (v *view) render() (text, html string, err error) {
 	return textPart.String(), htmlPart.String(), err
 }
 
+// hearsay is prose for text that the operator did not choose: mail programs make
+// a link of anything that looks like a domain.
+func hearsay(text string) string {
+	return domainDot.ReplaceAllString(prose(text, maxNameLength), "[.]$1")
+}
+
 // prose keeps text from passing for a line, a link or the code of the mail.
 func prose(text string, limit int) string {
-	text = strings.ReplaceAll(oneLine(text, limit), "://", "[:]//")
+	text = strings.ReplaceAll(protocol.OneLine(text, limit), "://", "[:]//")
 	return longNumber.ReplaceAllStringFunc(text, func(digits string) string {
 		const group = 4
 		var spaced strings.Builder
@@ -108,21 +114,6 @@ func prose(text string, limit int) string {
 		}
 		return spaced.String() + digits
 	})
-}
-
-// oneLine drops what is invisible or reorders text, and cuts what is too long.
-func oneLine(text string, limit int) string {
-	text = strings.Map(func(r rune) rune {
-		if unicode.IsGraphic(r) || unicode.IsSpace(r) {
-			return r
-		}
-		return -1
-	}, text)
-	line := []rune(strings.Join(strings.Fields(text), " "))
-	if len(line) > limit {
-		return string(line[:limit-1]) + "…"
-	}
-	return string(line)
 }
 
 // inWords rounds down, so as not to promise more time than there is. It first

@@ -1,18 +1,17 @@
 package pages
 
 import (
+	"errors"
 	"net/http"
 	"strings"
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
-
-// The cookie holds the mailed link's token, so opening the link stores nothing,
-// and signing out ends both.
-const loginCookie = "agent_auth_login"
 
 type connectionList struct {
 	Email       string
@@ -23,12 +22,17 @@ type connectionList struct {
 
 type connection struct {
 	ID         string
+	Agent      storage.Agent
 	Provider   string
 	Platform   string
 	Scopes     []config.Scope
+	Resource   string
+	EndsAt     time.Time
 	Since      time.Time
 	LastUsedAt time.Time
 }
+
+const mistakeInAddress = "That does not look like an email address."
 
 type loginForm struct {
 	Email   string
@@ -51,8 +55,7 @@ func (s *server) connections(v *visit) error {
 		return err
 	}
 	if email == "" {
-		s.sendToLogin(v)
-		return nil
+		return s.sendToLogin(v)
 	}
 	return s.manage(v, email)
 }
@@ -63,7 +66,7 @@ func (s *server) connectionsByMail(v *visit) error {
 	}
 	token, fromLink := v.r.URL.Query().Get("token"), true
 	if token == "" || v.isPost() {
-		token, fromLink = loginToken(v.r), false
+		token, fromLink = front.Cookie(v.r, front.LoginCookie), false
 	}
 	if v.field("action") == "sign_out" {
 		s.setLogin(v, "")
@@ -74,47 +77,33 @@ func (s *server) connectionsByMail(v *visit) error {
 	case err != nil:
 		return err
 	case email == "" && (fromLink || v.isPost()):
-		s.askAddress(v, http.StatusForbidden, loginForm{Expired: true})
+		return s.askAddress(v, http.StatusForbidden, loginForm{Expired: true})
 	case email == "":
-		s.askAddress(v, http.StatusOK, loginForm{})
+		return s.askAddress(v, http.StatusOK, loginForm{})
 	case fromLink:
-		// Moves the token out of the address bar and the history.
+		// The cookie holds the link's own token, so opening it stores nothing and
+		// signing out ends both. This moves it out of the address bar and the history.
 		s.setLogin(v, token)
 		http.Redirect(v.w, v.r, v.returnTo, http.StatusSeeOther)
-	default:
-		return s.manage(v, email)
+		return nil
 	}
-	return nil
+	return s.manage(v, email)
 }
 
-func loginToken(r *http.Request) string {
-	if cookie, err := r.Cookie(loginCookie); err == nil {
-		return cookie.Value
-	}
-	return ""
-}
-
-func (s *server) setLogin(v *visit, token string) {
-	cookie := &http.Cookie{
-		Name: loginCookie, Value: token, Path: protocol.Connections,
-		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: strings.HasPrefix(s.Config.PublicURL, "https:"),
-	}
-	if token == "" {
-		cookie.MaxAge = -1
-	}
-	http.SetCookie(v.w, cookie)
-}
-
-func (s *server) askAddress(v *visit, status int, form loginForm) {
-	render(s, v, status, "login", "See the agents that act for you", form)
+func (s *server) askAddress(v *visit, status int, form loginForm) error {
+	return render(s, v, status, "login", "See the agents that act for you", form)
 }
 
 func (s *server) mailLogin(v *visit) error {
 	email := strings.TrimSpace(v.field("email"))
 	err := s.Core.MailLogin(v.r.Context(), v.caller, email)
 	if core.ReasonOf(err) == core.InvalidEmail {
-		s.askAddress(v, http.StatusBadRequest, loginForm{Email: email, Mistake: "That does not look like an email address."})
-		return nil
+		return s.askAddress(v, http.StatusBadRequest, loginForm{Email: email, Mistake: mistakeInAddress})
+	}
+	if refusal, ok := errors.AsType[*core.Refusal](err); ok && refusal.Limit == core.MailAddressLimit {
+		_ = s.Throttle(v.caller, err, false) // counted, but no failure to the person
+		return s.show(v, &notice{status: http.StatusOK, Mark: markMail, Title: "Check your email",
+			Text: "We sent a link to " + email + " in the last few minutes, and it still works. Open the latest one."})
 	}
 	return s.showAfter(v, err, checkYourMail(email))
 }
@@ -136,10 +125,10 @@ func (s *server) manage(v *visit, email string) error {
 	list := connectionList{Email: email, Revoked: v.isPost(), CanSignOut: s.SignIn == nil}
 	for _, agent := range agents {
 		list.Connections = append(list.Connections, connection{
-			ID: agent.ID, Provider: s.Core.ProviderName(agent.Issuer), Platform: agent.Platform,
-			Scopes: s.Config.DescribeScopes(agent.Scopes), Since: agent.LinkedAt.Time(), LastUsedAt: agent.LastUsedAt.Time(),
+			ID: agent.ID, Agent: agent.Agent, Provider: s.Core.ProviderName(agent.Issuer), Platform: agent.Platform,
+			Scopes: s.Config.DescribeScopes(agent.Terms.Scopes), Resource: agent.Terms.Resource, EndsAt: agent.Terms.EndsAt.Time(),
+			Since: agent.LinkedAt.Time(), LastUsedAt: agent.LastUsedAt.Time(),
 		})
 	}
-	render(s, v, http.StatusOK, "connections", "Your agents", list)
-	return nil
+	return render(s, v, http.StatusOK, "connections", "Your agents", list)
 }

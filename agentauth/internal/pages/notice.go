@@ -88,4 +88,4 @@ func checkYourMail(email string) *notice {
 		Text: "We sent a link to " + email + ". Open it soon, on any device. You can close this page."}
 }
 
-func (s *server) show(v *visit, n *notice) { render(s, v, n.status, "notice", n.Title, n) }
+func (s *server) show(v *visit, n *notice) error { return render(s, v, n.status, "notice", n.Title, n) }

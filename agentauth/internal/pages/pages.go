@@ -8,6 +8,7 @@ package pages
 import (
 	"errors"
 	"net/http"
+	"net/url"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
@@ -17,7 +18,8 @@ import (
 
 type server struct {
 	*front.Desk
-	policy string // the Content-Security-Policy
+	policy     string // the Content-Security-Policy
+	loginPaths []string
 }
 
 // visit is one request for a page.
@@ -25,19 +27,24 @@ type visit struct {
 	w      http.ResponseWriter
 	r      *http.Request
 	caller core.Caller
+	form   url.Values // what was posted
 	// returnTo is where the application's login should lead back to.
 	returnTo string
+	// awaitsMail means that the person asked for a link to approve with.
+	awaitsMail bool
 }
 
 // Routes returns the handlers of the pages, by path.
 func Routes(desk *front.Desk) map[string]http.Handler {
-	s := &server{Desk: desk, policy: contentSecurityPolicy(desk.Config)}
+	s := &server{Desk: desk, policy: contentSecurityPolicy(desk.Config), loginPaths: []string{protocol.Connections}}
 	routes := map[string]http.Handler{protocol.Connections: s.handler(s.connections)}
 	if s.Config.Speaks(config.DialectV01) {
 		routes[protocol.AuthView] = s.handler(s.ceremony)
+		s.loginPaths = append(s.loginPaths, protocol.AuthClaim)
 	}
 	if s.Config.SpeaksIdentity() {
 		routes[protocol.IdentityView] = s.handler(s.ceremony)
+		s.loginPaths = append(s.loginPaths, protocol.IdentityView)
 	}
 	return routes
 }
@@ -69,11 +76,14 @@ func (s *server) admit(v *visit) error {
 	if s.FromOtherSite(v.r) {
 		return noticeCrossSite
 	}
-	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, front.MaxBody)
-	switch err := v.r.ParseForm(); {
-	case errors.As(err, new(*http.MaxBytesError)):
+	body, err := front.ReadBody(v.w, v.r)
+	if errors.As(err, new(*http.MaxBytesError)) {
 		return noticeTooLarge
-	case err != nil:
+	}
+	if err == nil {
+		v.form, err = url.ParseQuery(string(body))
+	}
+	if err != nil {
 		return noticeBadForm
 	}
 	return nil
@@ -82,33 +92,27 @@ func (s *server) admit(v *visit) error {
 func (v *visit) isPost() bool { return v.r.Method == http.MethodPost }
 
 // field reads a posted form's field. It never looks at the URL.
-func (v *visit) field(name string) string { return v.r.PostForm.Get(name) }
+func (v *visit) field(name string) string { return v.form.Get(name) }
 
 func (s *server) fail(v *visit, err error) {
-	if core.ReasonOf(err) == core.NotSignedIn && s.SignIn != nil {
-		s.sendToLogin(v)
-		return
+	if core.ReasonOf(err) == core.NotSignedIn && s.Config.SignIn != nil {
+		if err = s.sendToLogin(v); err == nil {
+			return
+		}
 	}
-	if refusal, ok := errors.AsType[*core.Refusal](err); ok && refusal.Reason == core.RateLimited {
-		s.Metrics.Limited(refusal.Limit)
+	err = s.Throttle(v.caller, err, core.ReasonOf(err) == core.Superseded)
+	if refusal, ok := errors.AsType[*core.Refusal](err); ok {
 		protocol.SetRetryAfter(v.w, refusal.RetryAfter)
 	}
 	n := noticeFor(err)
+	if v.awaitsMail && core.ReasonOf(err) == core.RateLimited {
+		n = s.outOfMails()
+	}
 	if n == noticeOutage {
 		s.Outage(err)
 		protocol.SetRetryAfter(v.w, protocol.OutageWait)
 	}
-	s.show(v, n)
-}
-
-func (s *server) sendToLogin(v *visit) {
-	login := s.SignIn.LoginURL(v.returnTo)
-	if !v.isPost() {
-		http.Redirect(v.w, v.r, login, http.StatusSeeOther)
-		return
+	if s.show(v, n) != nil {
+		http.Error(v.w, n.Title, n.status)
 	}
-	// Browsers would not follow a form's redirect to a login on another origin.
-	n := *noticeSignedOut
-	n.Link = link{"Sign in", login}
-	s.show(v, &n)
 }

@@ -37,17 +37,16 @@ type page[T any] struct {
 	Body        T
 }
 
-func render[T any](s *server, v *visit, status int, name, title string, body T) {
+func render[T any](s *server, v *visit, status int, name, title string, body T) error {
 	var html bytes.Buffer
 	data := page[T]{title, s.Config, template.CSS(style), s.Config.PublicURL + protocol.Connections, body}
 	if err := templates.ExecuteTemplate(&html, name+".html", data); err != nil {
-		s.Log.Error("rendering a page", "page", name, "error", err.Error())
-		http.Error(v.w, "This page cannot be shown.", http.StatusServiceUnavailable)
-		return
+		return fmt.Errorf("rendering the page %s: %w", name, err)
 	}
 	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	v.w.WriteHeader(status)
 	_, _ = v.w.Write(html.Bytes()) // fails only when the browser is gone
+	return nil
 }
 
 func (s *server) protect(header http.Header) {

@@ -32,10 +32,10 @@ func (c *client) list() *cobra.Command {
 		params := map[string]string{"user": *user, "provider": *provider, "status": *status, "limit": *limit, "after": *after}
 		err := each(c, http.MethodGet, "registrations", params, nil, printer(c, func(reg adminapi.Registration) {
 			if rows.rows == 0 {
-				rows.row("REGISTRATION", "STATUS", "USER", "PROVIDER", "PLATFORM", "SCOPES", "CREATED", "LAST USED")
+				rows.row("REGISTRATION", "STATUS", "USER", "PROVIDER", "PLATFORM", "SCOPES", "CREATED", "LAST USED", "ENDS", "NAME")
 			}
 			rows.row(reg.ID, statusOf(reg), cmp.Or(reg.Email, reg.UserID), reg.Provider, reg.Platform,
-				strings.Join(reg.Scopes, " "), when(reg.CreatedAt), when(reg.LastUsedAt))
+				strings.Join(reg.Scopes, " "), when(reg.CreatedAt), when(reg.LastUsedAt), when(reg.ExpiresAt), nameOf(reg.Agent))
 		}))
 		if err == nil && rows.rows == 0 && !c.json {
 			say("No registrations.")
@@ -50,6 +50,27 @@ func statusOf(reg adminapi.Registration) string {
 		return reg.Status + ",blocked"
 	}
 	return reg.Status
+}
+
+// nameOf quotes a name, so that it cannot bring a mark of its own.
+func nameOf(agent adminapi.Agent) string {
+	if agent.ClientName == "" {
+		return ""
+	}
+	return strconv.Quote(agent.ClientName) + " (" + agent.ClientNameStatus + ")"
+}
+
+// holding says which scopes are held, where and until when.
+func holding(scopes []string, resource string, end time.Time) string {
+	parts := []string{strings.Join(scopes, " "), resource}
+	if !end.IsZero() {
+		parts = append(parts, "until "+when(end))
+	}
+	return joinKnown(parts...)
+}
+
+func joinKnown(parts ...string) string {
+	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ", ")
 }
 
 func (c *client) show() *cobra.Command {
@@ -69,6 +90,8 @@ func printRegistration(reg adminapi.Registration) {
 	fields := newTable()
 	defer fields.flush()
 	fields.field("Registration", reg.ID)
+	fields.field("Name", nameOf(reg.Agent))
+	fields.field("Client", reg.ClientID)
 	fields.field("Type", reg.Type)
 	fields.field("Status", statusOf(reg))
 	fields.field("User", strings.TrimSpace(reg.Email+" "+reg.UserID))
@@ -77,15 +100,14 @@ func printRegistration(reg adminapi.Registration) {
 	fields.field("Subject", reg.Subject)
 	fields.field("Platform", reg.Platform)
 	fields.field("Scopes", strings.Join(reg.Scopes, " "))
+	if c := reg.Consent; c != nil {
+		fields.field("Approved", joinKnown(when(c.GivenAt), holding(c.Scopes, c.Resource, c.EndsAt)))
+	}
 	fields.field("Created", when(reg.CreatedAt))
 	fields.field("Expires", when(reg.ExpiresAt))
 	fields.field("Last used", cmp.Or(when(reg.LastUsedAt), "never"))
 	for _, credential := range reg.Credentials {
-		parts := []string{credential.Kind, strings.Join(credential.Scopes, " "), credential.Resource}
-		if !credential.ExpiresAt.IsZero() {
-			parts = append(parts, "until "+when(credential.ExpiresAt))
-		}
-		fields.field("Credential", strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ", "))
+		fields.field("Credential", joinKnown(credential.Kind, holding(credential.Scopes, credential.Resource, credential.ExpiresAt)))
 	}
 }
 

@@ -29,9 +29,10 @@ type MailMode int
 
 // The modes.
 const (
-	AcceptMail MailMode = iota
-	RefuseMail          // answer 451
-	HangOnMail          // answer nothing until the mode changes, then 451
+	AcceptMail    MailMode = iota
+	RefuseMail             // answer 451
+	HangOnMail             // answer nothing until the mode changes, then 451
+	KnowNoMailbox          // answer each recipient with 550
 )
 
 // Mailbox is an SMTP server that keeps what it receives.
@@ -171,6 +172,11 @@ func (s *session) Mail(string, *smtp.MailOptions) error {
 }
 
 func (s *session) Rcpt(to string, _ *smtp.RcptOptions) error {
+	s.mailbox.mu.Lock()
+	defer s.mailbox.mu.Unlock()
+	if s.mailbox.mode == KnowNoMailbox {
+		return &smtp.SMTPError{Code: 550, EnhancedCode: smtp.EnhancedCode{5, 1, 1}, Message: "no such mailbox"}
+	}
 	s.recipients = append(s.recipients, to)
 	return nil
 }

@@ -86,7 +86,8 @@ func (p Page) Forms() []Form {
 }
 
 // Press fills in fields, written as "name=value", and presses a button. The
-// first button has index 0.
+// first button has index 0. A name that is given several times ticks those
+// boxes, and a name alone ticks none.
 func (p Page) Press(index int, fields ...string) Page {
 	t := p.person.t
 	t.Helper()
@@ -95,12 +96,16 @@ func (p Page) Press(index int, fields ...string) Page {
 		t.Fatalf("%s (status %d) has no button %d: %s", p.URL.Path, p.Status, index, p.Text())
 	}
 	form := forms[index]
+	filled := url.Values{}
 	for _, field := range fields {
-		name, value, _ := strings.Cut(field, "=")
-		if !form.Values.Has(name) {
+		name, value, hasValue := strings.Cut(field, "=")
+		if !slices.Contains(slices.Concat(p.Attributes("input", "name"), p.Attributes("select", "name"), p.Attributes("button", "name")), name) {
 			t.Fatalf("%s has no field %s: %s", p.URL.Path, name, p.Text())
 		}
-		form.Values.Set(name, value)
+		if hasValue {
+			filled.Add(name, value)
+		}
+		form.Values[name] = filled[name]
 	}
 	return p.person.submit(form, p.URL)
 }
@@ -108,11 +113,21 @@ func (p Page) Press(index int, fields ...string) Page {
 func formValues(form, pressed *html.Node) url.Values {
 	values := url.Values{}
 	for _, field := range elements(form, "input", "button") {
-		if name := attribute(field, "name"); name != "" && (field == pressed || !isSubmit(field)) {
+		unticked := attribute(field, "type") == "checkbox" && !has(field, "checked")
+		if name := attribute(field, "name"); name != "" && !unticked && (field == pressed || !isSubmit(field)) {
 			values.Add(name, attribute(field, "value"))
 		}
 	}
+	for _, option := range elements(form, "option") {
+		if has(option, "selected") {
+			values.Add(attribute(option.Parent, "name"), attribute(option, "value"))
+		}
+	}
 	return values
+}
+
+func has(node *html.Node, name string) bool {
+	return slices.ContainsFunc(node.Attr, func(candidate html.Attribute) bool { return candidate.Key == name })
 }
 
 func isSubmit(node *html.Node) bool {

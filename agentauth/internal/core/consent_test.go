@@ -1,0 +1,122 @@
+package core_test
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/coretest"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+func TestSiblingsAreSpentTogetherAndTheGraceNeverRestarts(t *testing.T) {
+	s := coretest.New(t, nil)
+	refresh := func(out core.Outcome) (core.Outcome, error) {
+		return s.Refresh(t.Context(), core.Caller{}, out.RefreshToken.Token)
+	}
+	for name, late := range map[string]func(first, sibling core.Outcome) core.Outcome{
+		"the first token":                 func(first, _ core.Outcome) core.Outcome { s.Must(refresh(first)); return first },
+		"an unused sibling":               func(_, sibling core.Outcome) core.Outcome { return sibling },
+		"a sibling used within the grace": func(_, sibling core.Outcome) core.Outcome { s.Must(refresh(sibling)); return sibling },
+		"a sibling born within the grace": func(first, _ core.Outcome) core.Outcome { return s.Must(refresh(first)) },
+	} {
+		first := readBack(t, s, core.Choice{Scopes: s.Config.Grant})
+		used, sibling := s.Must(refresh(first)), s.Must(refresh(first))
+		latest := s.Must(refresh(used))
+		s.Wait(90 * time.Second)
+		reused := late(first, sibling)
+		s.Wait(31 * time.Second)
+		for _, out := range []core.Outcome{reused, latest} {
+			if _, err := refresh(out); core.ReasonOf(err) != core.DeadToken {
+				t.Errorf("after late use of %s, a refresh gets %v", name, err)
+			}
+		}
+	}
+}
+
+// readBack returns the outcome of a whole authkit claim.
+func readBack(t *testing.T, s *coretest.Site, choice core.Choice) core.Outcome {
+	out := s.Must(s.StartByEmail(t.Context(), core.Caller{}, core.Start{Ceremonies: typed}, ada))
+	must(t, s.MailLink(t.Context(), core.Caller{}, visitOf(out.Attempt.URLs[storage.ReadBack])))
+	shown, err := s.ShowCode(t.Context(), core.Caller{}, lastLink(s), &choice)
+	must(t, err)
+	return s.Must(s.SubmitCode(t.Context(), core.Caller{}, core.ClaimRef{Token: out.Claim.Token, Ceremony: storage.ReadBack}, shown.Code))
+}
+
+func approveStepUp(t *testing.T, s *coretest.Site, choice core.Choice) (core.Outcome, error) {
+	out := s.Must(stepUp(t, s))
+	must(t, s.MailLink(t.Context(), core.Caller{}, visitOf(out.Attempt.URLs[storage.TypedCode])))
+	return out, s.Approve(t.Context(), core.Caller{}, lastLink(s), choice, out.Attempt.TypedCode)
+}
+
+func TestASubjectWhoseConsentHasEndedIsAskedForAgain(t *testing.T) {
+	s := coretest.New(t, confirmAll)
+	_, err := approveStepUp(t, s, core.Choice{Scopes: []string{config.ScopeWrite}})
+	wantReason(t, err, core.NothingChosen) // its ID-JAG is for reading
+	_, err = approveStepUp(t, s, core.Choice{Scopes: s.Config.Grant, Lifetime: time.Hour})
+	must(t, err)
+	s.Wait(50 * time.Minute)
+	last := s.Verified("subject", ada)
+	s.Wait(10 * time.Minute)
+	if s.Works(last) {
+		t.Error("a token outlives its consent")
+	}
+	for _, prepare := range []func() error{
+		func() error { return nil },
+		func() error { return s.Sweep(t.Context()) },
+		func() error { return s.Unblock(t.Context(), last.RegistrationID) },
+	} {
+		must(t, prepare())
+		if list, err := s.Connections(t.Context(), ada); len(list) != 0 || err != nil {
+			t.Errorf("it is listed as %+v (%v)", list, err)
+		}
+		_, err = s.StartWithIdentity(t.Context(), core.Caller{}, s.Identity("subject", ada))
+		wantReason(t, err, core.ApprovalRequired)
+	}
+}
+
+// asFormat1 strips a registration of all that format 1 did not have.
+func asFormat1(t *testing.T, s *coretest.Site, id string) {
+	must(t, s.Store.Update(t.Context(), s.Config.PublicURL, func(tx storage.Tx) error {
+		reg, err := storage.Registrations.Get(tx, id)
+		must(t, err)
+		reg.Vouched, reg.ReviewAt = false, 0
+		return errors.Join(storage.Registrations.Put(tx, id, reg), storage.Consents.Delete(tx, id))
+	}))
+}
+
+func TestFormat1DelegationsKeepWhatWasApprovedOrVouchedFor(t *testing.T) {
+	s := coretest.New(t, func(o *core.Options) { confirmAll(o); o.Config.Grant = []string{config.ScopeRead} })
+	provider := &s.Config.Providers[0]
+	approved, err := approveStepUp(t, s, core.Choice{Scopes: s.Config.Grant})
+	must(t, err)
+	provider.FirstLink = config.FirstLinkConfirmExisting
+	asFormat1(t, s, approved.RegistrationID)
+	asFormat1(t, s, s.Verified("vouched", "grace@example.com").RegistrationID)
+
+	provider.Grant = []string{config.ScopeRead, config.ScopeWrite}
+	for subject, wanted := range map[string]int{"subject": 1, "vouched": 2} {
+		must(t, s.RevokeSubject(t.Context(), core.Caller{}, &tokens.Revocation{Provider: provider, Subject: subject, TokenID: subject, IssuedAt: s.Clock}))
+		s.Wait(time.Second)
+		if scopes := s.Verified(subject, "").Bearer.Scopes; len(scopes) != wanted {
+			t.Errorf("%s holds %v, want %d scopes", subject, scopes, wanted)
+		}
+	}
+}
+
+func TestClaimedRegistrationsOfFormat1EndWithTheirCredentials(t *testing.T) {
+	s := coretest.New(t, nil)
+	lasting, ending := s.Claimed(ada), readBack(t, s, core.Choice{Scopes: s.Config.Grant})
+	asFormat1(t, s, lasting.RegistrationID)
+	asFormat1(t, s, ending.RegistrationID)
+	for _, wanted := range []storage.Status{storage.StatusClaimed, storage.StatusExpired} {
+		must(t, s.Sweep(t.Context()))
+		if summary, _, err := s.Show(t.Context(), ending.RegistrationID); err != nil || summary.Status != wanted || !s.Works(lasting) {
+			t.Fatalf("want one %s and a key that works, got %+v (%v)", wanted, summary.Registration, err)
+		}
+		s.Wait(31 * 24 * time.Hour)
+	}
+}

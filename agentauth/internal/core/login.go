@@ -1,0 +1,67 @@
+package core
+
+import (
+	"context"
+	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+// MailLogin mails a link to the connections page. Whether the address has
+// agents or an account makes no difference, so the answer reveals neither.
+//
+// Anyone can use up an address's budget, so that refuses only while an earlier
+// link still works.
+func (c *Core) MailLogin(ctx context.Context, caller Caller, email string) error {
+	email, err := c.claimAddress(email, true)
+	if err != nil {
+		return err
+	}
+	lifetime := c.cfg.TTL.Code.Std()
+	token := newToken(storage.Login)
+	err = c.update(ctx, caller, func(t *txn) error {
+		end := t.at.Add(lifetime)
+		put(t, storage.Secrets, tokenKey(token), &storage.Secret{Kind: storage.Login, Email: email, ExpiresAt: end, DropAt: end})
+		hasLink := getOrZero(t, storage.Counters, liveLinkKey(email)).Wait(t.at, 1) > 0
+		// A link in its last moments is of no use to someone who has yet to find it.
+		put(t, storage.Counters, liveLinkKey(email), &storage.Window{Count: 1, EndsAt: end.Add(-min(lifetime/4, time.Minute))})
+		if !hasLink && t.usedUp(t.addressBudget(forLogin, email)) {
+			return t.spend(t.senderBudget(forLogin), t.siteBudget(forLogin))
+		}
+		return t.spendMail(forLogin, email)
+	})
+	if err != nil {
+		return err
+	}
+	link := protocol.Link(c.cfg.PublicURL, protocol.Connections, token)
+	return c.send(ctx, caller, forLogin, &mail.Message{To: email, Link: link, ExpiresIn: lifetime})
+}
+
+func liveLinkKey(email string) string { return "login_link " + email }
+
+// LoggedIn returns the address that a login is for, or "" if it is not live.
+func (c *Core) LoggedIn(ctx context.Context, token string) (email string, err error) {
+	err = c.view(ctx, func(t *txn) error {
+		if login := t.secret(token, storage.Login); login != nil && !login.ExpiresAt.Passed(t.at) {
+			email = login.Email
+		}
+		return nil
+	})
+	return email, err
+}
+
+// LogOut ends a login, and with it the mailed link.
+func (c *Core) LogOut(ctx context.Context, token string) error {
+	if known, err := c.knows(ctx, token); !known {
+		return err
+	}
+	return c.update(ctx, Caller{}, func(t *txn) error {
+		if login := t.secret(token, storage.Login); login != nil {
+			remove(t, storage.Secrets, tokenKey(token))
+			remove(t, storage.Counters, liveLinkKey(login.Email))
+		}
+		return nil
+	})
+}

@@ -1,0 +1,26 @@
+package protocol
+
+import (
+	"strings"
+	"unicode"
+)
+
+const maxAgentName = 100 // characters
+
+// AgentName makes the name that an agent gives itself fit to store and to show.
+func AgentName(text string) string { return OneLine(text, maxAgentName) }
+
+// OneLine drops what is invisible or reorders text, and cuts what is too long.
+func OneLine(text string, limit int) string {
+	text = strings.Map(func(r rune) rune {
+		if unicode.IsGraphic(r) || unicode.IsSpace(r) {
+			return r
+		}
+		return -1
+	}, text)
+	line := []rune(strings.Join(strings.Fields(text), " "))
+	if len(line) > limit {
+		return string(line[:limit-1]) + "…"
+	}
+	return string(line)
+}
