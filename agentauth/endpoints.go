@@ -4,6 +4,8 @@ import (
 	"maps"
 	"net/http"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
+
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/dialect"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
@@ -14,13 +16,14 @@ import (
 
 // endpointMemory is what the endpoints and pages keep across reloads.
 type endpointMemory struct {
-	providerKeys *tokens.KeyCache
-	failures     *front.Limiter
-	polls        *front.Limiter
+	providerKeys    *tokens.KeyCache
+	clientDocuments *clients.Memory
+	failures        *front.Limiter
+	polls           *front.Limiter
 }
 
 func newEndpointMemory() endpointMemory {
-	return endpointMemory{providerKeys: tokens.NewKeyCache(), failures: front.NewLimiter(), polls: front.NewLimiter()}
+	return endpointMemory{providerKeys: tokens.NewKeyCache(), clientDocuments: clients.NewMemory(), failures: front.NewLimiter(), polls: front.NewLimiter()}
 }
 
 // endpoints returns the handlers of the documents, the dialects and the pages, by path.
@@ -28,11 +31,16 @@ func (g *Gateway) endpoints(site *Site, c *core.Core) map[string]http.Handler {
 	desk := &front.Desk{
 		Config: g.cfg, Core: c, Failures: site.failures, Metrics: site.metrics, Log: g.log, ClientIP: g.host.ClientIP,
 	}
-	if g.cfg.SignIn != nil {
+	switch {
+	case g.cfg.SignIn == nil:
+	case g.cfg.SignIn.OIDC != nil:
+		desk.OIDC = signin.NewOIDC(g.cfg, site.providerKeys, g.now, g.log)
+	default:
 		desk.SignIn = signin.New(g.cfg)
 	}
+	registry := clients.NewRegistry(g.cfg, site.clientDocuments, g.now, g.log)
 	routes := documentRoutes(desk, g.documents)
-	maps.Copy(routes, dialect.Routes(desk, tokens.NewVerifier(g.cfg, site.providerKeys, g.now, g.log), site.polls))
-	maps.Copy(routes, pages.Routes(desk))
+	maps.Copy(routes, dialect.Routes(desk, tokens.NewVerifier(g.cfg, site.providerKeys, g.now, g.log), registry, site.polls))
+	maps.Copy(routes, pages.Routes(desk, registry))
 	return routes
 }

@@ -28,6 +28,10 @@ type Claim struct {
 	TokenScopes []string `cbor:"13,keyasint,omitempty"`
 
 	Attempt *Attempt `cbor:"10,keyasint,omitempty"`
+
+	// In [Redirect]: where the code went, and its PKCE challenge.
+	RedirectURI string `cbor:"14,keyasint,omitempty"`
+	Challenge   string `cbor:"15,keyasint,omitempty"`
 }
 
 // Ceremony is a way for a person's approval to reach their agent.
@@ -38,6 +42,7 @@ const (
 	MailedCode Ceremony = "mailed_code" // the person is mailed a code, and reads it to the agent
 	TypedCode  Ceremony = "typed_code"  // the person types the agent's code into a page
 	ReadBack   Ceremony = "read_back"   // the person reads a page's code to the agent
+	Redirect   Ceremony = "redirect"    // the person's browser carries a code to an OAuth client
 )
 
 // Channel is how a person first hears of a claim in format 1.

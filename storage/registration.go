@@ -62,6 +62,7 @@ const (
 	FlowAnonymous Flow = "anonymous"
 	FlowEmail     Flow = "email"
 	FlowProvider  Flow = "provider"
+	FlowOAuth     Flow = "oauth"
 )
 
 // Status is where a registration stands.

@@ -31,8 +31,11 @@ type Secret struct {
 	Ceremony Ceremony `cbor:"14,keyasint,omitempty"`
 	// ShowsCode stands for Ceremony in format 1, and is only read.
 	ShowsCode bool `cbor:"12,keyasint,omitempty"`
-	// Email is who a login is for.
+	// Email is who a login, a session or a proof is for.
 	Email string `cbor:"13,keyasint,omitempty"`
+	// A proof holds the hash of its Browser's cookie, and the query of its Request.
+	Browser string `cbor:"17,keyasint,omitempty"`
+	Request string `cbor:"18,keyasint,omitempty"`
 }
 
 // Kind is what a token may be used for.
@@ -40,14 +43,17 @@ type Kind string
 
 // The kinds of token.
 const (
-	APIKey       Kind = "api_key"
-	AccessToken  Kind = "access_token"
-	Assertion    Kind = "assertion"
-	RefreshToken Kind = "refresh_token"
-	ClaimToken   Kind = "claim_token"
-	Invitation   Kind = "invitation" // in a page's URL that the agent knows: it proves nothing
-	Link         Kind = "link"       // in a page's URL that was mailed: it proves the address
-	Login        Kind = "login"      // opens the connections page
+	APIKey            Kind = "api_key"
+	AccessToken       Kind = "access_token"
+	Assertion         Kind = "assertion"
+	RefreshToken      Kind = "refresh_token"
+	ClaimToken        Kind = "claim_token"
+	Invitation        Kind = "invitation" // in a page's URL that the agent knows: it proves nothing
+	Link              Kind = "link"       // in a page's URL that was mailed: it proves the address
+	Login             Kind = "login"      // was mailed, and opens the connections page
+	Session           Kind = "session"    // a login that an OpenID provider vouched for
+	Proof             Kind = "proof"      // was mailed, and proves the address for one OAuth request in one browser
+	AuthorizationCode Kind = "authorization_code"
 )
 
 // IsCredential reports whether the kind opens the API, or can be traded for what does.

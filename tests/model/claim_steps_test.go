@@ -1,6 +1,7 @@
 package model
 
 import (
+	"slices"
 	"time"
 
 	"pgregory.net/rapid"
@@ -16,18 +17,22 @@ const (
 func (w *world) Register(t *rapid.T) {
 	a := &agent{v01: rapid.Bool().Draw(t, "v0.1"), anonymous: rapid.Bool().Draw(t, "anonymous")}
 	email := rapid.SampledFrom(people).Draw(t, "email")
+	scope, asked := ask(t)
+	a.asked, a.offered = asked, asked&w.grant
 	var r reply
 	switch {
 	case a.v01 && a.anonymous:
-		r = w.post("/agent/auth", "type", "anonymous")
+		r = w.post("/agent/auth", "type", "anonymous", "scope", scope)
 	case a.v01:
-		r = w.post("/agent/auth", "type", "identity_assertion", "assertion_type", "verified_email", "assertion", email)
+		r = w.post("/agent/auth", "type", "identity_assertion", "assertion_type", "verified_email", "assertion", email, "scope", scope)
 	case a.anonymous:
-		r = w.post("/agent/identity", "type", "anonymous")
+		r = w.post("/agent/identity", "type", "anonymous", "scope", scope)
 	default:
-		r = w.post("/agent/identity", "type", "service_auth", "login_hint", email)
+		r = w.post("/agent/identity", "type", "service_auth", "login_hint", email, "scope", scope)
 	}
-	w.expect("register", r, true)
+	if !w.expect("register", r, a.offered != 0 || a.anonymous && w.allowed(a) != 0) {
+		return
+	}
 	w.offered(a, r)
 	if !a.anonymous {
 		w.attempted(a, email, r)
@@ -45,7 +50,7 @@ func (w *world) attempted(a *agent, email string, r reply) {
 		r.Claim.Ceremony, r.Claim.Attempt = r.ClaimAttempt, r.Attempt
 	}
 	a.attempt = attempt{
-		email: email, ends: w.now().Add(codeTTL),
+		email: email, ends: w.now().Add(codeTTL), mailedScopes: a.offered & w.grant,
 		typedCode: r.Claim.UserCode, typingURL: r.Claim.VerificationURI, readingURL: r.Claim.Attempt.VerificationURI,
 	}
 	a.attempt.mailedLink, a.attempt.mailedCode = w.takeMail()
@@ -63,7 +68,7 @@ func (w *world) NameAddress(t *rapid.T) {
 	}
 	r := w.post(path, "claim_token", a.claimToken, "email", email)
 	mailedAlready := a.v01 && w.reachable(a) && a.attempt.email == email
-	if w.expect("claim", r, w.open(a) && (a.anonymous || email == a.attempt.email)) && !mailedAlready {
+	if w.expect("claim", r, w.open(a) && (a.anonymous || email == a.attempt.email) && (mailedAlready || a.offered&w.grant != 0)) && !mailedAlready {
 		w.attempted(a, email, r)
 	}
 }
@@ -79,15 +84,21 @@ func (w *world) prove(a *agent, invitation string) string {
 	return link
 }
 
-func (w *world) approved(a *agent) {
-	if a.anonymous && (!a.v01 || w.cfg.RotateOnClaim) {
+// keepsKey reports whether a claim widens the key that a has.
+func (w *world) keepsKey(a *agent) bool {
+	hasKey := slices.ContainsFunc(w.tokens, func(t *token) bool { return t.holder == a && w.alive(t) })
+	return a.anonymous && a.v01 && !w.cfg.RotateOnClaim && hasKey
+}
+
+func (w *world) approved(a *agent, given terms) {
+	if a.anonymous && !w.keepsKey(a) {
 		for _, token := range w.tokens {
 			token.revoked = token.revoked || token.holder == a
 		}
 	}
-	a.actsFor, a.closed = a.attempt.email, true
+	a.actsFor, a.closed, a.given = a.attempt.email, true, given
 	if a.subject != nil {
-		a.subject.linked, a.subject.blocked = true, false
+		a.subject.linked, a.subject.blocked, a.subject.given = true, false, given
 	}
 }
 
@@ -102,13 +113,15 @@ func (w *world) TypeCode(t *rapid.T) {
 	if link == "" {
 		return
 	}
+	fields, given := w.choose(t, a.offered)
+	typeIn := func(code string) reply { return w.submit(link, append(fields, "user_code", code)...) }
 	for range rapid.SampledFrom([]int{0, 0, 0, 2, 5}).Draw(t, "mistakes") {
-		if w.expect("type a wrong code", w.submit(link, "action", "approve", "user_code", wrongCode), false); w.open(a) {
+		if w.expect("type a wrong code", typeIn(wrongCode), false); w.open(a) && given.scopes != 0 {
 			w.guessed(a)
 		}
 	}
-	if w.expect("type the code", w.submit(link, "action", "approve", "user_code", a.attempt.typedCode), w.open(a)) {
-		w.approved(a)
+	if w.expect("type the code", typeIn(a.attempt.typedCode), w.open(a) && given.scopes != 0) {
+		w.approved(a, given)
 		if a.collectBy = w.now().Add(codeTTL); a.collectBy.Before(a.claimEnds) {
 			a.collectBy = a.claimEnds
 		}
@@ -118,7 +131,7 @@ func (w *world) TypeCode(t *rapid.T) {
 func (w *world) Poll(t *rapid.T) {
 	a := pick(t, w.agents, hasClaim)
 	r := w.submit("/oauth2/token", "grant_type", "urn:workos:agent-auth:grant-type:claim", "claim_token", a.claimToken)
-	if w.expect("poll", r, !a.collectBy.IsZero() && !w.passed(a.collectBy) && !a.revoked && !w.passed(a.notAfter)) {
+	if w.expect("poll", r, !a.collectBy.IsZero() && !w.passed(a.collectBy) && !a.revoked && !w.passed(a.notAfter) && !w.passed(a.given.ends) && w.allowed(a) != 0) {
 		a.collectBy = time.Time{}
 		w.keep(r, a, nil)
 	}
@@ -138,8 +151,9 @@ func (w *world) ReadCode(t *rapid.T) {
 	if link == "" {
 		return
 	}
-	page := w.submit(link, "action", "approve")
-	if !w.expect("show the code", page, w.reachable(a)) {
+	fields, given := w.choose(t, a.offered)
+	page := w.submit(link, fields...)
+	if !w.expect("show the code", page, w.reachable(a) && given.scopes != 0) {
 		return
 	}
 	for range rapid.SampledFrom([]int{0, 0, 0, 2, 5}).Draw(t, "guesses") {
@@ -147,17 +161,18 @@ func (w *world) ReadCode(t *rapid.T) {
 			w.guessed(a)
 		}
 	}
-	w.bringCode(a, group(shownCodePattern, page.body), w.open(a))
+	w.bringCode(a, group(shownCodePattern, page.body), given, w.open(a))
 }
 
 func (w *world) ReadMailedCode(t *rapid.T) {
 	a := pick(t, w.agents, func(a *agent) bool { return a.attempt.mailedCode != "" })
-	w.bringCode(a, a.attempt.mailedCode, w.reachable(a))
+	given := terms{scopes: a.attempt.mailedScopes}
+	w.bringCode(a, a.attempt.mailedCode, given, w.reachable(a) && (given.scopes&w.grant != 0 || w.keepsKey(a)))
 }
 
-func (w *world) bringCode(a *agent, code string, valid bool) {
+func (w *world) bringCode(a *agent, code string, given terms, valid bool) {
 	if r := w.complete(a, code); w.expect("complete", r, valid) {
-		w.approved(a)
+		w.approved(a, given)
 		w.keep(r, a, nil)
 	}
 	w.expect("complete again", w.complete(a, code), false)
@@ -174,7 +189,7 @@ func (w *world) Refuse(t *rapid.T) {
 func (w *world) ApproveAlone(t *rapid.T) {
 	a := pick(t, w.agents, onPages)
 	for _, invitation := range []string{a.attempt.typingURL, a.attempt.readingURL} {
-		w.expect("approve alone", w.submit(invitation, "action", "approve", "user_code", a.attempt.typedCode), false)
+		w.expect("approve alone", w.submit(invitation, "action", "approve", "scope", "api.read", "user_code", a.attempt.typedCode), false)
 		w.expect("refuse alone", w.submit(invitation, "action", "refuse"), false)
 	}
 	w.expect("complete alone", w.complete(a, a.attempt.typedCode), false)

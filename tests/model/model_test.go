@@ -2,6 +2,8 @@
 // the gateway to a small model of who may do what:
 //
 //   - no post-claim scope without a person's approval or a provider's assertion;
+//   - no credential holds a scope, a resource or a moment that its person did not
+//     approve, across refreshes, reloads and changes of grant;
 //   - a one-time secret works once;
 //   - revoked stays revoked;
 //   - and, so that refusing everything would not pass, all else works.
@@ -13,6 +15,7 @@ import (
 	"flag"
 	"net/http"
 	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -33,8 +36,8 @@ func TestRandomSequencesKeepTheInvariants(t *testing.T) {
 	trusted, confirmed := provider.Start(t), provider.Start(t)
 	rapid.Check(t, func(t *rapid.T) {
 		w := &world{site: startSite(t, trusted, confirmed), subjects: []*subject{
-			{provider: trusted, user: provider.User{Subject: "1", Email: people[0]}, linked: true},
-			{provider: trusted, user: provider.User{Subject: "2", Email: people[1]}, linked: true},
+			{provider: trusted, user: provider.User{Subject: "1", Email: people[0]}, linked: true, trusted: true, given: vouched},
+			{provider: trusted, user: provider.User{Subject: "2", Email: people[1]}, linked: true, trusted: true, given: vouched},
 			{provider: confirmed, user: provider.User{Subject: "1", Email: people[1]}},
 		}}
 		t.Repeat(rapid.StateMachineActions(w))
@@ -42,6 +45,9 @@ func TestRandomSequencesKeepTheInvariants(t *testing.T) {
 }
 
 var people = []string{"ada@example.com", "grace@example.com"}
+
+// vouched is the terms of a subject that nobody was asked about.
+var vouched = terms{scopes: both}
 
 // world is the gateway, and what the model expects of it. Its exported methods
 // are the steps.
@@ -61,6 +67,14 @@ type agent struct {
 	// actsFor is set by a person's approval or a provider's assertion.
 	actsFor string
 	revoked bool
+	// It asked for these scopes, of which its person is offered what grant then held.
+	asked, offered scopes
+	given          terms
+	// spentAt holds when each round of its refresh tokens was spent.
+	spentAt []time.Time
+
+	client string // in the code flow
+	code   code
 	// notAfter is when its ID-JAG stops counting.
 	notAfter time.Time
 
@@ -77,6 +91,7 @@ type attempt struct {
 	email                            string
 	ends                             time.Time
 	typedCode, typingURL, readingURL string
+	mailedScopes                     scopes
 	mailedLink, mailedCode           string
 }
 
@@ -86,6 +101,8 @@ type subject struct {
 	id        string
 	linked    bool
 	blocked   bool
+	trusted   bool
+	given     terms
 	revokedAt time.Time
 	stepUp    *agent // the latest
 }
@@ -105,14 +122,16 @@ type token struct {
 	parent  *token
 	ends    time.Time // zero for never
 	revoked bool
-	spentAt time.Time
+	scopes  scopes // when it was issued
+	isKey   bool   // and so follows its holder's scopes
+	round   int
 }
 
 func (w *world) passed(end time.Time) bool { return !end.IsZero() && !w.now().Before(end) }
 
 func (w *world) alive(t *token) bool {
 	unclaimed := t.holder.actsFor == "" && w.passed(t.holder.claimEnds)
-	return !t.revoked && !t.holder.revoked && !unclaimed && !w.passed(t.ends) && (t.parent == nil || !t.parent.revoked)
+	return !t.revoked && !t.holder.revoked && !unclaimed && !w.passed(t.ends) && !w.passed(t.holder.given.ends) && (t.parent == nil || !t.parent.revoked)
 }
 
 // open reports whether a person can still decide about a.
@@ -140,7 +159,16 @@ func (w *world) keep(r reply, holder *agent, parent *token) {
 		if holder.subject != nil && (kind == refresh || ends.IsZero() || ends.After(holder.notAfter)) {
 			w.t.Fatalf("a token outlives its ID-JAG, which counts until %v: %s", holder.notAfter, r.body)
 		}
-		w.tokens = append(w.tokens, &token{kind: kind, value: value, holder: holder, parent: parent, ends: ends})
+		if end := holder.given.ends; !end.IsZero() && (ends.IsZero() || ends.After(end)) {
+			w.t.Fatalf("a token outlives its consent, which ends at %v: %s", end, r.body)
+		}
+		held := w.allowed(holder)
+		if parent != nil {
+			held &= parent.scopes
+		}
+		w.tokens = append(w.tokens, &token{
+			kind: kind, value: value, holder: holder, parent: parent, ends: ends, scopes: held, isKey: strings.HasPrefix(value, "agk_"),
+		})
 		return w.tokens[len(w.tokens)-1]
 	}
 	if r.Assertion == "" {
@@ -152,22 +180,37 @@ func (w *world) keep(r reply, holder *agent, parent *token) {
 	add(bearer, r.Credential, r.CredentialExpires, nil)
 	add(bearer, r.AccessToken, w.now().Add(time.Duration(r.ExpiresIn)*time.Second), parent)
 	add(refresh, r.Identity.RefreshToken.Value, r.Identity.RefreshToken.ExpiresAt, nil)
+	// OAuth's answer does not say when a refresh token ends.
+	ends := w.now().Add(refreshTTL)
+	if end := holder.given.ends; !end.IsZero() && end.Before(ends) {
+		ends = end
+	}
+	add(refresh, r.RefreshToken, ends, nil)
 }
 
 // Check runs after every step, and tries every token on the API.
 func (w *world) Check(t *rapid.T) {
 	for _, token := range w.tokens {
-		wantRead, wantWrite := http.StatusUnauthorized, http.StatusUnauthorized
-		if token.kind == bearer && w.alive(token) {
-			wantRead, wantWrite = http.StatusOK, http.StatusForbidden
-			if token.holder.actsFor != "" {
-				wantWrite = http.StatusOK
+		works, holds := token.kind == bearer && w.alive(token), w.allowed(token.holder)
+		if !token.isKey {
+			holds &= token.scopes
+		}
+		try := func(method, path string, works, allowed bool) {
+			wanted := http.StatusUnauthorized
+			if works && allowed {
+				wanted = http.StatusOK
+			} else if works {
+				wanted = http.StatusForbidden
+			}
+			r := w.send(method, path, "", "Authorization", "Bearer "+token.value)
+			if r.status != wanted || r.ok() && r.body != token.holder.actsFor {
+				t.Fatalf("%+v of %+v: %s %s got %d %q, want %d", token, token.holder, method, path, r.status, r.body, wanted)
 			}
 		}
-		read := w.send(http.MethodGet, "/things", "", "Authorization", "Bearer "+token.value)
-		write := w.send(http.MethodPost, "/things", "", "Authorization", "Bearer "+token.value)
-		if read.status != wantRead || write.status != wantWrite || read.ok() && read.body != token.holder.actsFor {
-			t.Fatalf("%+v of %+v: read %d %q and write %d, want %d and %d", token, token.holder, read.status, read.body, write.status, wantRead, wantWrite)
+		try(http.MethodGet, "/mcp", works, holds&read != 0)
+		try(http.MethodPost, "/mcp", works, holds&write != 0)
+		if works {
+			try(http.MethodGet, "/things", token.holder.given.resource == "", holds&read != 0)
 		}
 	}
 }
@@ -187,7 +230,7 @@ func pick[T any](t *rapid.T, items []T, fits func(T) bool) T {
 }
 
 func (w *world) Wait(t *rapid.T) {
-	w.seconds.Add(rapid.SampledFrom([]int64{1, 1, 5, 11, 11, 300, 599, 3600, 86400, 31 * 86400}).Draw(t, "seconds"))
+	w.seconds.Add(rapid.SampledFrom([]int64{1, 1, 5, 59, 61, 121, 300, 599, 3600, 86400, 31 * 86400}).Draw(t, "seconds"))
 }
 
 func (w *world) Reload(*rapid.T) { w.reload() }

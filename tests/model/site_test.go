@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -35,6 +36,7 @@ const (
 type site struct {
 	t       *rapid.T
 	cfg     *config.Config
+	grant   scopes
 	shared  *agentauth.Site
 	gateway *agentauth.Gateway
 	seconds atomic.Int64
@@ -45,19 +47,21 @@ func startSite(t *rapid.T, trusted, confirmed *provider.Provider) *site {
 	must(t, err)
 	store, err := bolt.Open(filepath.Join(dir, "store.db"))
 	must(t, err)
-	s := &site{t: t, shared: agentauth.NewSite(origin, store, slog.New(slog.DiscardHandler)), cfg: &config.Config{
+	s := &site{t: t, grant: both, shared: agentauth.NewSite(origin, store, slog.New(slog.DiscardHandler)), cfg: &config.Config{
 		PublicURL: origin, VerifiedEmail: true, Anonymous: &config.Anonymous{Scopes: []string{config.ScopeRead}},
 		RotateOnClaim: rapid.Bool().Draw(t, "rotate_on_claim"),
 		Providers: []config.Provider{
 			{Issuer: trusted.Issuer, FirstLink: config.FirstLinkTrust},
 			{Issuer: confirmed.Issuer, FirstLink: config.FirstLinkConfirmAll},
 		},
-		Clients:    []config.Client{{ID: clientID, Secret: clientSecret}},
+		Clients:           []config.Client{{ID: clientID, Secret: clientSecret}},
+		AuthorizationCode: new(config.AuthorizationCode), Resources: []string{"/mcp"},
 		Mail:       &config.Mail{Dir: filepath.Join(dir, "mail")},
 		RateLimits: config.RateLimits{Off: true},
 	}}
-	s.cfg.SetDefaults()
-	must(t, s.cfg.Validate(nil))
+	for _, id := range publicClients {
+		s.cfg.Clients = append(s.cfg.Clients, config.Client{ID: id, RedirectURIs: &[]string{redirectURI}})
+	}
 	s.seconds.Store(time.Now().Unix())
 	s.reload()
 	t.Cleanup(func() {
@@ -77,8 +81,12 @@ func (s *site) now() time.Time { return time.Unix(s.seconds.Load(), 0) }
 
 // reload also starts a sweep, which then runs beside the next steps.
 func (s *site) reload() {
+	cfg := *s.cfg
+	cfg.Grant, cfg.Providers = s.grant.names(), slices.Clone(cfg.Providers)
+	cfg.SetDefaults()
+	must(s.t, cfg.Validate(nil))
 	next, err := agentauth.New(agentauth.Options{
-		Config: s.cfg, Host: plainHost{}, Metrics: prometheus.NewRegistry(), Log: slog.New(slog.DiscardHandler), Now: s.now,
+		Config: &cfg, Host: plainHost{}, Metrics: prometheus.NewRegistry(), Log: slog.New(slog.DiscardHandler), Now: s.now,
 	})
 	must(s.t, err)
 	next.Start(s.shared, time.Second)
@@ -91,8 +99,10 @@ func (s *site) reload() {
 
 type reply struct {
 	harness.Answer
-	status int
-	body   string
+	RefreshToken string `json:"refresh_token"`
+	status       int
+	header       http.Header
+	body         string
 }
 
 func (r reply) ok() bool { return r.status == http.StatusOK }
@@ -107,12 +117,12 @@ func (s *site) send(method, target, body string, headers ...string) reply {
 	} else {
 		must(s.t, s.gateway.Serve(w, r, r.URL, upstream{}))
 	}
-	answer := reply{status: w.Code, body: w.Body.String()}
+	answer := reply{status: w.Code, header: w.Header(), body: w.Body.String()}
 	if w.Code >= http.StatusInternalServerError {
 		s.t.Fatalf("%s %s: %d %s", method, target, w.Code, answer.body)
 	}
 	if w.Header().Get("Content-Type") == "application/json" {
-		must(s.t, json.Unmarshal(w.Body.Bytes(), &answer.Answer))
+		must(s.t, json.Unmarshal(w.Body.Bytes(), &answer))
 	}
 	return answer
 }
@@ -130,11 +140,15 @@ func (s *site) post(path string, members ...string) reply {
 
 // submit sends names and values as a form.
 func (s *site) submit(target string, fields ...string) reply {
+	return s.submitWith("", target, fields...)
+}
+
+func (s *site) submitWith(cookie, target string, fields ...string) reply {
 	form := url.Values{}
 	for i := 0; i < len(fields); i += 2 {
-		form.Set(fields[i], fields[i+1])
+		form.Add(fields[i], fields[i+1])
 	}
-	return s.send(http.MethodPost, target, form.Encode(), "Content-Type", "application/x-www-form-urlencoded")
+	return s.send(http.MethodPost, target, form.Encode(), "Content-Type", "application/x-www-form-urlencoded", "Cookie", cookie)
 }
 
 var (

@@ -2,6 +2,7 @@ package model
 
 import (
 	"net/http"
+	"slices"
 	"time"
 
 	"pgregory.net/rapid"
@@ -11,6 +12,7 @@ import (
 
 const (
 	accessTTL    = time.Hour
+	refreshTTL   = 30 * 24 * time.Hour
 	refreshGrace = 2 * time.Minute
 	idJAGType    = "urn:ietf:params:oauth:token-type:id-jag"
 	bearerGrant  = "urn:ietf:params:oauth:grant-type:jwt-bearer"
@@ -18,11 +20,11 @@ const (
 
 var idJAGPaths = []string{"/agent/auth", "/agent/identity", "/oauth2/token"}
 
-func (w *world) present(path, idjag string) reply {
+func (w *world) present(path, idjag, scope string) reply {
 	if path == "/oauth2/token" {
-		return w.submit(path, "grant_type", bearerGrant, "assertion", idjag, "client_id", clientID, "client_secret", clientSecret)
+		return w.submit(path, "grant_type", bearerGrant, "assertion", idjag, "client_id", clientID, "client_secret", clientSecret, "scope", scope)
 	}
-	return w.post(path, "type", "identity_assertion", "assertion_type", idJAGType, "assertion", idjag)
+	return w.post(path, "type", "identity_assertion", "assertion_type", idJAGType, "assertion", idjag, "scope", scope)
 }
 
 func (w *world) BringIDJAG(t *rapid.T) {
@@ -33,16 +35,18 @@ func (w *world) BringIDJAG(t *rapid.T) {
 		claims = append(claims, provider.Claim("client_id", clientID))
 	}
 	idjag := s.provider.IDJAG(origin, s.user, claims...)
-	r := w.present(path, idjag)
-	a := &agent{subject: s, notAfter: w.now().Add(accessTTL)}
-	fresh := w.now().After(s.revokedAt)
+	scope, asked := ask(t)
+	r := w.present(path, idjag, scope)
+	a := &agent{subject: s, notAfter: w.now().Add(accessTTL), offered: asked & w.grant}
+	fresh := w.now().After(s.revokedAt) && a.offered != 0
+	unasked := s.linked && !s.blocked && !w.passed(s.given.ends)
 	switch {
-	case w.expect("ID-JAG", r, fresh && s.linked && !s.blocked):
+	case w.expect("ID-JAG", r, fresh && unasked && a.offered&s.given.scopes != 0):
 		w.closeStepUps(s)
-		a.actsFor, s.stepUp = s.user.Email, nil
+		a.actsFor, a.given, s.stepUp = s.user.Email, terms{scopes: a.offered & s.given.scopes, ends: s.given.ends}, nil
 		w.agents = append(w.agents, a)
 		w.keep(r, a, nil)
-	case fresh && path == "/agent/identity":
+	case fresh && !unasked && path == "/agent/identity":
 		if last := s.stepUp; last != nil && last.actsFor == "" && !last.revoked && !w.passed(last.claimEnds) {
 			a.wrongCodes = last.wrongCodes
 		}
@@ -73,7 +77,7 @@ func (w *world) closeStepUps(s *subject) {
 }
 
 func (w *world) ReplayIDJAG(t *rapid.T) {
-	r := w.present(rapid.SampledFrom(idJAGPaths).Draw(t, "path"), pick(t, w.idjags, nil))
+	r := w.present(rapid.SampledFrom(idJAGPaths).Draw(t, "path"), pick(t, w.idjags, nil), "")
 	if r.status != http.StatusBadRequest {
 		t.Fatalf("a replay got %d %s", r.status, r.body)
 	}
@@ -82,19 +86,35 @@ func (w *world) ReplayIDJAG(t *rapid.T) {
 func (w *world) Exchange(t *rapid.T) {
 	token := pick(t, w.tokens, nil)
 	r := w.submit("/oauth2/token", "grant_type", bearerGrant, "assertion", token.value)
-	if w.expect("exchange", r, token.kind == assertion && w.alive(token)) {
+	if w.expect("exchange", r, token.kind == assertion && w.alive(token) && token.scopes&w.allowed(token.holder) != 0) {
 		w.keep(r, token.holder, token)
 	}
 }
 
 func (w *world) Refresh(t *rapid.T) {
 	token := pick(t, w.tokens, func(t *token) bool { return t.kind == refresh })
-	r := w.post("/agent/identity", "type", "refresh", "refresh_token", token.value)
-	if w.expect("refresh", r, w.alive(token) && token.spentAt.IsZero()) {
-		token.spentAt = w.now()
-		w.keep(r, token.holder, nil)
-	} else if w.alive(token) && w.now().Sub(token.spentAt) > refreshGrace {
-		token.holder.revoked = true
+	a := token.holder
+	send := func(client string) reply {
+		if client == "" {
+			return w.post("/agent/identity", "type", "refresh", "refresh_token", token.value)
+		}
+		return w.submit("/oauth2/token", "grant_type", "refresh_token", "refresh_token", token.value, "client_id", client)
+	}
+	for _, client := range append([]string{""}, publicClients...) {
+		if client != a.client {
+			w.expect("refresh as another", send(client), false)
+		}
+	}
+	spent := token.round < len(a.spentAt)
+	if w.alive(token) && spent && w.now().Sub(a.spentAt[token.round]) > refreshGrace {
+		a.revoked = true
+	}
+	if r := send(a.client); w.expect("refresh", r, w.alive(token) && w.allowed(a) != 0) {
+		if !spent {
+			a.spentAt = append(a.spentAt, w.now())
+		}
+		w.keep(r, a, nil)
+		w.tokens[len(w.tokens)-1].round = token.round + 1
 	}
 }
 
@@ -126,7 +146,11 @@ func (w *world) RevokeByProvider(t *rapid.T) {
 func (w *world) RevokeByOperator(t *rapid.T) {
 	// Registrations that have ended may be swept away.
 	target := pick(t, w.agents, func(a *agent) bool {
-		return !a.revoked && (a.actsFor != "" || !w.passed(a.claimEnds)) && (a.subject == nil || a.subject.id != "")
+		if a.subject != nil {
+			return !a.revoked && (a.actsFor != "" || !w.passed(a.claimEnds)) && a.subject.id != ""
+		}
+		holds := slices.ContainsFunc(w.tokens, func(t *token) bool { return t.holder == a && w.alive(t) })
+		return a.id != "" && (holds || w.open(a))
 	})
 	if s := target.subject; s != nil {
 		target.id, s.blocked = s.id, true
@@ -136,9 +160,12 @@ func (w *world) RevokeByOperator(t *rapid.T) {
 }
 
 func (w *world) Unblock(t *rapid.T) {
-	s := pick(t, w.subjects, func(s *subject) bool { return s.blocked })
+	s := pick(t, w.subjects, func(s *subject) bool { return s.blocked || w.passed(s.given.ends) })
 	w.expect("unblock", w.post("/agent-auth/unblock", "registration_id", s.id), true)
-	s.blocked = false
+	if s.blocked = false; w.passed(s.given.ends) {
+		s.linked, s.given = s.trusted, vouched
+		w.revokeWhere(func(a *agent) bool { return a.subject == s })
+	}
 }
 
 func (w *world) RevokeAll(t *rapid.T) {

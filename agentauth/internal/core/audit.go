@@ -36,12 +36,13 @@ const (
 	byProvider     = "provider"
 	byDirectory    = "directory"
 	byRefreshReuse = "refresh_reuse"
+	byCodeReuse    = "code_reuse"
 	byLockout      = "lockout"
 	byClaim        = "claim"
 )
 
 // Revokers lists who can revoke a registration.
-var Revokers = []string{byAgent, byOwner, byOperator, byProvider, byDirectory, byRefreshReuse}
+var Revokers = []string{byAgent, byOwner, byOperator, byProvider, byDirectory, byRefreshReuse, byCodeReuse}
 
 // record adds an event about reg, which may be nil, to the transaction. The
 // caller may fill in more of it.

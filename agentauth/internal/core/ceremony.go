@@ -14,6 +14,7 @@ const (
 	showCode  move = iota // the person asks the page for a code
 	bringCode             // the agent brings the code that the person read to it
 	typeCode              // the person types the code that the agent showed them
+	agree                 // the person approves, in the browser that takes the code to the agent
 	collect               // the agent takes what it was given
 	sayNo                 // the person refuses
 	lockOut               // one wrong code too many
@@ -24,6 +25,7 @@ var transitions = map[move]struct{ from, to storage.ClaimState }{
 	showCode:  {storage.ClaimOpen, storage.ClaimOpen},
 	bringCode: {storage.ClaimOpen, storage.ClaimApproved},
 	typeCode:  {storage.ClaimOpen, storage.ClaimApproved},
+	agree:     {storage.ClaimOpen, storage.ClaimApproved},
 	collect:   {storage.ClaimApproved, storage.ClaimCompleted},
 	sayNo:     {storage.ClaimOpen, storage.ClaimRefused},
 	lockOut:   {storage.ClaimOpen, storage.ClaimLocked},
@@ -31,25 +33,36 @@ var transitions = map[move]struct{ from, to storage.ClaimState }{
 
 // ceremonies holds all that sets one ceremony apart from another.
 var ceremonies = map[storage.Ceremony]struct {
-	// page is where the person decides.
-	page  string
+	// page is where the person decides, if a token leads there.
+	page string
+	// key is what the agent holds its claim by.
+	key   storage.Kind
 	moves []move
 	// yields is what the agent collects. Nil is the bearer token that it asked for.
 	yields []storage.Kind
 }{
 	storage.MailedCode: {
 		page:  protocol.AuthView,
+		key:   storage.ClaimToken,
 		moves: []move{showCode, bringCode, collect, sayNo, lockOut},
 	},
 	storage.TypedCode: {
 		page:   protocol.IdentityView,
+		key:    storage.ClaimToken,
 		moves:  []move{typeCode, collect, sayNo, lockOut},
 		yields: []storage.Kind{storage.Assertion, storage.AccessToken},
 	},
 	storage.ReadBack: {
 		page:   protocol.IdentityView,
+		key:    storage.ClaimToken,
 		moves:  []move{showCode, bringCode, collect, sayNo, lockOut},
 		yields: []storage.Kind{storage.Assertion, storage.RefreshToken},
+	},
+	// Nothing is stored until the person agrees, so there is nothing to refuse.
+	storage.Redirect: {
+		key:    storage.AuthorizationCode,
+		moves:  []move{agree, collect},
+		yields: []storage.Kind{storage.AccessToken, storage.RefreshToken},
 	},
 }
 

@@ -25,7 +25,7 @@ var errClaimExpired = refuse(ClaimExpired, "The registration expired before it w
 
 // offerClaim opens claim for as long as reg lasts. The caller saves it.
 func (t *txn) offerClaim(reg *storage.Registration, claim *storage.Claim, start Start) (ceremony, *ClaimOffer) {
-	token := t.mintTicket(reg, storage.Secret{Kind: storage.ClaimToken})
+	token := t.mintTicket(reg, storage.Secret{Kind: ceremonies[start.Ceremonies[0]].key})
 	claim.TokenKey, claim.State, claim.ExpiresAt = tokenKey(token), storage.ClaimOpen, reg.ExpiresAt
 	claim.Ceremonies, claim.Wanted = start.Ceremonies, start.Wanted
 	return ceremony{start.Ceremonies[0], reg, claim}, &ClaimOffer{Token: token, ExpiresAt: claim.ExpiresAt.Time(), Scopes: append([]string{}, wished(claim.Scopes, claim.TokenScopes)...)}
@@ -42,7 +42,7 @@ func (t *txn) mintTicket(reg *storage.Registration, ticket storage.Secret) strin
 
 // claimOf returns the ceremony that an agent names, in whatever state.
 func (t *txn) claimOf(ref ClaimRef) (ceremony, error) {
-	if secret := t.secret(ref.Token, storage.ClaimToken); secret != nil {
+	if secret := t.secret(ref.Token, ceremonies[ref.Ceremony].key); secret != nil {
 		reg := t.registration(secret.RegistrationID)
 		if reg == nil || t.expired(reg) {
 			return ceremony{}, errClaimExpired

@@ -88,7 +88,7 @@ func (o order) within(consent *storage.Consent) (_ order, err error) {
 		}
 	}
 	if bound := consent.Terms.Resource; bound != "" {
-		o.resources, err = confine([]string{bound}, o.resource())
+		o.resources, err = confine([]string{bound}, o.resources)
 	}
 	return o, err
 }

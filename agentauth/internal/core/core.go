@@ -75,6 +75,9 @@ func (c *Core) IsShared() bool { return c.shared != nil }
 // Now reads the core's clock, which is the whole site's.
 func (c *Core) Now() time.Time { return c.now() }
 
+// OAuth stands in the place of a dialect for the authorization-code flow.
+const OAuth config.Dialect = "oauth"
+
 // Caller is who asks for a step.
 type Caller struct {
 	IP      string

@@ -21,7 +21,7 @@ func (c *Core) Exchange(ctx context.Context, caller Caller, assertion string, wi
 		if err != nil {
 			return Outcome{}, err
 		}
-		resources, err := confine(append([]string{secret.Resource}, secret.OtherResources...), wish.Resource)
+		resources, err := confine(append([]string{secret.Resource}, secret.OtherResources...), wish.Resources)
 		if err != nil {
 			return Outcome{}, err
 		}

@@ -21,6 +21,7 @@ type Facts struct {
 	Dead bool
 
 	RegistrationID string
+	Flow           storage.Flow
 	Status         storage.Status
 	Scopes         []string
 	ExpiresAt      storage.Instant
@@ -34,7 +35,7 @@ type Facts struct {
 
 func factsOf(secret *storage.Secret, reg *storage.Registration) *Facts {
 	facts := &Facts{
-		RegistrationID: reg.ID, Status: reg.Status, Scopes: secret.Scopes,
+		RegistrationID: reg.ID, Flow: reg.Flow, Status: reg.Status, Scopes: secret.Scopes,
 		ExpiresAt: secret.ExpiresAt.Earliest(reg.ExpiresAt), Resource: secret.Resource,
 		UserID: reg.UserID, Email: reg.Email, Issuer: reg.Issuer, Platform: secret.Platform,
 	}

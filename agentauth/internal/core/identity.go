@@ -15,8 +15,10 @@ import (
 // Ceremonies has no way to ask the owner.
 type IdentityStart struct {
 	Start
-	// Resource is the path that the agent wants, or empty.
-	Resource string
+	// Resources is as in [Narrowing].
+	Resources []string
+	// Client is zero but at the token endpoint.
+	Client   Client
 	Identity *tokens.Identity
 	// MaxAuthAge applies when the provider sets none. Zero is off.
 	MaxAuthAge time.Duration
@@ -30,7 +32,7 @@ func (c *Core) StartWithIdentity(ctx context.Context, caller Caller, start Ident
 	if err != nil {
 		return Outcome{}, err
 	}
-	resources, err := confine(id.Resources, start.Resource)
+	resources, err := confine(id.Resources, start.Resources)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -68,11 +70,14 @@ func (c *Core) StartWithIdentity(ctx context.Context, caller Caller, start Ident
 
 // acceptIdentity makes the checks that need the store or the dialect.
 func (t *txn) acceptIdentity(start IdentityStart, subject subject) error {
+	if err := t.acceptClient(start.Client); err != nil {
+		return err
+	}
 	id := start.Identity
 	if storage.At(id.IssuedAt) <= max(subject.RevokedAt, t.subject(id.Provider.Issuer, "", id.Subject).RevokedAt) {
 		return refuse(SubjectRevoked, "The provider revoked this subject after the ID-JAG was issued; get a fresh one.")
 	}
-	if !t.firstUse("id-jag", id.Provider, id.TokenID, id.ExpiresAt) {
+	if !t.firstUse("id-jag", id.Provider.Issuer, id.TokenID, id.ExpiresAt) {
 		return refuse(Replayed, "This ID-JAG was used before; get a fresh one.")
 	}
 	maxAge := start.MaxAuthAge
@@ -87,9 +92,9 @@ func (t *txn) acceptIdentity(start IdentityStart, subject subject) error {
 	return t.take(&subject.Assertions, budget{name: "subject", limit: t.cfg.RateLimits.Subject})
 }
 
-// firstUse spends a provider's token, and reports whether it was unspent.
-func (t *txn) firstUse(kind string, provider *config.Provider, jti string, validUntil time.Time) bool {
-	key := compoundKey(kind, provider.Issuer, jti)
+// firstUse spends a token that someone else made, and reports whether it was unspent.
+func (t *txn) firstUse(kind, issuer, jti string, validUntil time.Time) bool {
+	key := compoundKey(kind, issuer, jti)
 	if get(t, storage.Replays, key) != nil {
 		return false
 	}

@@ -22,8 +22,7 @@ func (c *Core) MailLogin(ctx context.Context, caller Caller, email string) error
 	lifetime := c.cfg.TTL.Code.Std()
 	token := newToken(storage.Login)
 	err = c.update(ctx, caller, func(t *txn) error {
-		end := t.at.Add(lifetime)
-		put(t, storage.Secrets, tokenKey(token), &storage.Secret{Kind: storage.Login, Email: email, ExpiresAt: end, DropAt: end})
+		end := t.saveBriefly(token, storage.Secret{Kind: storage.Login, Email: email})
 		hasLink := getOrZero(t, storage.Counters, liveLinkKey(email)).Wait(t.at, 1) > 0
 		// A link in its last moments is of no use to someone who has yet to find it.
 		put(t, storage.Counters, liveLinkKey(email), &storage.Window{Count: 1, EndsAt: end.Add(-min(lifetime/4, time.Minute))})
@@ -41,10 +40,39 @@ func (c *Core) MailLogin(ctx context.Context, caller Caller, email string) error
 
 func liveLinkKey(email string) string { return "login_link " + email }
 
+// LogIn starts a session for an address that the OpenID provider vouched for, in
+// a sign-in whose state is good until then, and once.
+func (c *Core) LogIn(ctx context.Context, caller Caller, email, state string, until time.Time) (token string, err error) {
+	return produce(ctx, c, caller, func(t *txn) (string, error) {
+		if !t.firstUse("sign-in", "", state, until) {
+			return "", refuse(Replayed, "This sign-in was used before; begin another.")
+		}
+		token := newToken(storage.Session)
+		t.saveBriefly(token, storage.Secret{Kind: storage.Session, Email: email})
+		return token, nil
+	})
+}
+
+// saveBriefly stores a secret for as long as a code lasts, and returns its end.
+func (t *txn) saveBriefly(token string, secret storage.Secret) storage.Instant {
+	secret.ExpiresAt = t.at.Add(t.cfg.TTL.Code.Std())
+	secret.DropAt = secret.ExpiresAt
+	put(t, storage.Secrets, tokenKey(token), &secret)
+	return secret.ExpiresAt
+}
+
+// login returns what a token stands for, if it is the kind of login that the site uses.
+func (t *txn) login(token string) *storage.Secret {
+	if t.cfg.SignIn != nil {
+		return t.secret(token, storage.Session)
+	}
+	return t.secret(token, storage.Login)
+}
+
 // LoggedIn returns the address that a login is for, or "" if it is not live.
 func (c *Core) LoggedIn(ctx context.Context, token string) (email string, err error) {
 	err = c.view(ctx, func(t *txn) error {
-		if login := t.secret(token, storage.Login); login != nil && !login.ExpiresAt.Passed(t.at) {
+		if login := t.login(token); login != nil && !login.ExpiresAt.Passed(t.at) {
 			email = login.Email
 		}
 		return nil
@@ -54,11 +82,11 @@ func (c *Core) LoggedIn(ctx context.Context, token string) (email string, err er
 
 // LogOut ends a login, and with it the mailed link.
 func (c *Core) LogOut(ctx context.Context, token string) error {
-	if known, err := c.knows(ctx, token); !known {
+	if known, err := c.Knows(ctx, token); !known {
 		return err
 	}
 	return c.update(ctx, Caller{}, func(t *txn) error {
-		if login := t.secret(token, storage.Login); login != nil {
+		if login := t.login(token); login != nil {
 			remove(t, storage.Secrets, tokenKey(token))
 			remove(t, storage.Counters, liveLinkKey(login.Email))
 		}

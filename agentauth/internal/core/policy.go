@@ -20,6 +20,9 @@ func (c *Core) Permit(facts *Facts, account *directory.Account) ([]string, error
 		}
 		return intersect(facts.Scopes, c.cfg.Anonymous.Scopes), nil
 	}
+	if facts.Flow == storage.FlowOAuth && c.cfg.AuthorizationCode == nil {
+		return nil, refuse(DeadToken, "This service no longer serves OAuth clients; register another way.")
+	}
 	allowed := c.cfg.Grant
 	if facts.Issuer != "" {
 		provider := c.cfg.Provider(facts.Issuer)
@@ -58,8 +61,8 @@ func (c *Core) rejectsUnknown() bool { return c.cfg.UnknownUsers == config.Rejec
 type Narrowing struct {
 	// Scopes is nil for all.
 	Scopes []string
-	// Resource is a path to confine the token to, or empty.
-	Resource string
+	// Resources holds the one path to confine the token to, or is nil.
+	Resources []string
 }
 
 // wished keeps the scopes that a wish names. A nil wish names all.
@@ -89,17 +92,17 @@ func noScopeOf(scopes []string) error {
 	return refuse(InvalidScope, "None of the scopes asked for can be granted; ask for some of %q.", strings.Join(scopes, " "))
 }
 
-// confine returns the resources that are left of allowed, which is nil for any.
-// A bearer token opens the first of them. The root is "", and so is no wish.
-func confine(allowed []string, wish string) ([]string, error) {
-	holdsWish := func(root string) bool { return strings.HasPrefix(wish+"/", root+"/") }
-	switch {
-	case len(allowed) == 0 || slices.ContainsFunc(allowed, holdsWish):
-		return []string{wish}, nil
-	case wish == "":
+// confine returns the resources that are left of allowed, which is nil for any,
+// after a wish for one or none. The root is "". A bearer token opens the first.
+func confine(allowed, wish []string) ([]string, error) {
+	if wish == nil {
 		return allowed, nil
 	}
-	return nil, refuse(InvalidTarget, "What was granted is confined to %s; ask for that resource, or name none.", strings.Join(allowed, " and "))
+	holdsWish := func(root string) bool { return strings.HasPrefix(wish[0]+"/", root+"/") }
+	if allowed != nil && !slices.ContainsFunc(allowed, holdsWish) {
+		return nil, refuse(InvalidTarget, "What was granted is confined to %s; ask for that resource, or name none.", strings.Join(allowed, " and "))
+	}
+	return wish, nil
 }
 
 // intersect returns scopes itself when nothing has to go.

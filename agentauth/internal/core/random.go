@@ -29,13 +29,15 @@ const TokenLength = 4 + 43
 const userPrefix = "usr_"
 
 var tokenPrefixes = map[storage.Kind]string{
-	storage.APIKey:       PrefixAPIKey,
-	storage.AccessToken:  PrefixAccessToken,
-	storage.RefreshToken: PrefixRefreshToken,
-	storage.ClaimToken:   PrefixClaimToken,
-	storage.Invitation:   "inv_",
-	storage.Link:         "lnk_",
-	storage.Login:        "lgn_",
+	storage.APIKey:            PrefixAPIKey,
+	storage.AccessToken:       PrefixAccessToken,
+	storage.RefreshToken:      PrefixRefreshToken,
+	storage.ClaimToken:        PrefixClaimToken,
+	storage.Invitation:        "inv_",
+	storage.Link:              "lnk_",
+	storage.Login:             "lgn_",
+	storage.Session:           "ses_",
+	storage.AuthorizationCode: "aco_",
 }
 
 // This alphabet sorts as the bytes behind it do.

@@ -49,6 +49,9 @@ const (
 	// About an assertion, a refresh token or a login.
 	DeadToken
 
+	// About a client's assertion.
+	ClientReplayed
+
 	// About a claim.
 	InvalidClaimToken
 	ClaimExpired
@@ -63,6 +66,7 @@ const (
 	Superseded
 	NotSignedIn
 	WrongAccount
+	WrongBrowser
 )
 
 func refuse(reason Reason, format string, args ...any) *Refusal {

@@ -10,6 +10,8 @@ import (
 	"errors"
 	"net/http"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
+
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
@@ -20,6 +22,7 @@ import (
 type server struct {
 	*front.Desk
 	verifier *tokens.Verifier
+	clients  *clients.Registry
 	polls    *front.Limiter
 
 	routes map[string]http.Handler
@@ -48,9 +51,9 @@ type call struct {
 }
 
 // Routes returns the handlers of the dialects that are on, by path.
-func Routes(desk *front.Desk, verifier *tokens.Verifier, polls *front.Limiter) map[string]http.Handler {
-	s := &server{Desk: desk, verifier: verifier, polls: polls, routes: map[string]http.Handler{}, grants: map[string][]grant{}}
-	for _, add := range []func(){s.v01, s.idJAG, s.identity, s.v06, s.authKit, s.oauth, s.events} {
+func Routes(desk *front.Desk, verifier *tokens.Verifier, registry *clients.Registry, polls *front.Limiter) map[string]http.Handler {
+	s := &server{Desk: desk, verifier: verifier, clients: registry, polls: polls, routes: map[string]http.Handler{}, grants: map[string][]grant{}}
+	for _, add := range []func(){s.v01, s.idJAG, s.identity, s.v06, s.authKit, s.codeFlow, s.oauth, s.events} {
 		add()
 	}
 	return s.routes

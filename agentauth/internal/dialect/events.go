@@ -11,7 +11,7 @@ import (
 
 // events receives providers' Security Event Tokens, as RFC 8935 has it.
 func (s *server) events() {
-	if !s.Config.HasTokenEndpoint() {
+	if !s.Config.TakesAssertions() {
 		return
 	}
 	s.handle(endpoint{path: protocol.Events, serve: s.notify, revokes: true, writeError: writeEventError})

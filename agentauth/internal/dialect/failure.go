@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
+
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
@@ -22,9 +24,10 @@ type errorTable map[core.Reason]errorCode
 
 var (
 	invalidRequest = errorCode{http.StatusBadRequest, "invalid_request"}
-	invalidTarget  = errorCode{http.StatusBadRequest, "invalid_target"}
 	claimExpired   = errorCode{http.StatusGone, "claim_expired"}
 	accessDenied   = errorCode{http.StatusForbidden, "access_denied"}
+
+	unavailable = errorCode{http.StatusServiceUnavailable, protocol.CodeUnavailable}
 
 	invalidClient       = errorCode{http.StatusUnauthorized, "invalid_client"}
 	interactionRequired = errorCode{http.StatusUnauthorized, "interaction_required"}
@@ -34,7 +37,7 @@ var (
 // commonErrors holds unless an endpoint says otherwise. The rest is invalid_request.
 var commonErrors = errorTable{
 	core.InvalidScope:      {http.StatusBadRequest, "invalid_scope"},
-	core.InvalidTarget:     invalidTarget,
+	core.InvalidTarget:     {http.StatusBadRequest, "invalid_target"},
 	core.NoContact:         {http.StatusBadRequest, tokens.CodeMissingVerifiedEmail},
 	core.AnonymousOff:      {http.StatusBadRequest, "anonymous_not_enabled"},
 	core.EmailOff:          {http.StatusBadRequest, "verified_email_not_enabled"},
@@ -87,9 +90,11 @@ func (s *server) translate(err error, table errorTable) *failure {
 	if refusal, ok := errors.AsType[*tokens.Error](err); ok {
 		return &failure{errorCode: errorCode{http.StatusBadRequest, refusal.Code}, message: refusal.Message}
 	}
+	if refusal, ok := errors.AsType[*clients.Error](err); ok {
+		return clientFailure(refusal)
+	}
 	refusal, ok := errors.AsType[*core.Refusal](err)
 	if !ok {
-		unavailable := errorCode{http.StatusServiceUnavailable, protocol.CodeUnavailable}
 		return &failure{errorCode: unavailable, message: s.Outage(err), retryAfter: protocol.OutageWait}
 	}
 	code, found := table[refusal.Reason]
@@ -102,6 +107,16 @@ func (s *server) translate(err error, table errorTable) *failure {
 		errorCode: code, message: refusal.Message, cause: refusal, retryAfter: refusal.RetryAfter, maxAge: refusal.MaxAge,
 		blameless: slices.Contains(blamelessReasons, refusal.Reason),
 	}
+}
+
+func clientFailure(err *clients.Error) *failure {
+	switch err.Code {
+	case clients.CodeInvalidClient:
+		return &failure{errorCode: invalidClient, message: err.Message}
+	case clients.CodeUnavailable:
+		return &failure{errorCode: unavailable, message: err.Message, retryAfter: protocol.OutageWait}
+	}
+	return &failure{errorCode: errorCode{http.StatusBadRequest, err.Code}, message: err.Message}
 }
 
 // providerError tells a verifier's refusal from a provider that is unreachable.

@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
+
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/coretest"
@@ -31,7 +33,7 @@ func FuzzRequest(f *testing.F) {
 	routes := Routes(&front.Desk{
 		Config: site.Config, Core: site.Core, Failures: front.NewLimiter(), Metrics: metrics.For("test"), Log: log,
 		ClientIP: func(*http.Request) string { return "" },
-	}, tokens.NewVerifier(site.Config, tokens.NewKeyCache(), time.Now, log), front.NewLimiter())
+	}, tokens.NewVerifier(site.Config, tokens.NewKeyCache(), time.Now, log), clients.NewRegistry(site.Config, clients.NewMemory(), time.Now, log), front.NewLimiter())
 	paths := slices.Sorted(maps.Keys(routes))
 	for i := range paths {
 		for _, body := range []string{

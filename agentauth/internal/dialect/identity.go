@@ -148,9 +148,13 @@ func (s *server) identityClaim(c *call, req *request) error {
 
 // exchangeGrant trades one of our own assertions for an access token.
 func (s *server) exchangeGrant(c *call, f *form) error {
-	wish, err := s.narrowing(f)
+	resources, err := s.Resource(f.Resource)
 	if err := cmp.Or(need("assertion", &f.Assertion), err); err != nil {
 		return err
+	}
+	wish := core.Narrowing{Resources: resources}
+	if len(f.Scope) > 0 {
+		wish.Scopes = f.Scope
 	}
 	out, err := s.Core.Exchange(c.ctx, c.caller, f.Assertion, wish)
 	if err != nil {

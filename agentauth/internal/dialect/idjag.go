@@ -2,11 +2,8 @@ package dialect
 
 import (
 	"cmp"
-	"crypto/sha256"
-	"crypto/subtle"
 	"errors"
 	"net/http"
-	"net/url"
 	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
@@ -25,7 +22,9 @@ func (s *server) idJAG() {
 	// Our own assertions come under the same grant type.
 	isForeign := func(f *form) bool { return s.isForeign(f.Assertion) || !s.Config.SpeaksIdentity() }
 	s.offer(protocol.GrantJWTBearer, grant{dialect: config.DialectIDJAG, serve: s.idJAGGrant, takes: isForeign})
-	s.routes[s.Config.OAuthPath+protocol.Authorize] = protocol.Endpoint(s.noCodeFlow, http.MethodGet, http.MethodHead, http.MethodPost)
+	if s.Config.AuthorizationCode == nil {
+		s.routes[s.Config.OAuthPath+protocol.Authorize] = protocol.Endpoint(s.noCodeFlow, http.MethodGet, http.MethodHead, http.MethodPost)
+	}
 }
 
 func (s *server) isForeign(assertion string) bool {
@@ -34,20 +33,26 @@ func (s *server) isForeign(assertion string) bool {
 }
 
 func (s *server) idJAGGrant(c *call, f *form) error {
-	wish, err := s.narrowing(f)
+	resources, err := s.Resource(f.Resource)
 	if err := cmp.Or(need("assertion", &f.Assertion), err); err != nil {
 		return err
 	}
 	if !s.isForeign(f.Assertion) {
 		return fail(invalidGrant, "The assertion is not an ID-JAG from a trusted provider; send one.")
 	}
-	client := s.authenticateClient(c.r, f)
-	if client == "" {
-		return fail(invalidClient, "The client is unknown or its secret is wrong; send client_id and client_secret as Basic credentials or in the form.")
+	proof, client, err := s.authenticate(c, f, "")
+	if err != nil {
+		return err
+	}
+	if !proof.MayPresentIDJAG {
+		return fail(invalidClient, "This client may not present ID-JAGs; the operator must configure it with a secret, or name its metadata document in the provider's client_ids.")
 	}
 	start := s.start(f.asking)
+	if start.Agent.ClientID = client.ID; proof.Name != "" {
+		start.Agent = proof.Agent()
+	}
 	start.Type, start.Wanted = typeAssertion, storage.AccessToken
-	out, err := s.startWithIDJAG(c, f.Assertion, client, core.IdentityStart{Start: start, Resource: wish.Resource})
+	out, err := s.startWithIDJAG(c, f.Assertion, proof.ID, core.IdentityStart{Start: start, Resources: resources, Client: client})
 	if refusal, ok := errors.AsType[*tokens.Error](err); ok {
 		return fail(invalidGrant, "%s", refusal.Message)
 	}
@@ -58,32 +63,6 @@ func (s *server) idJAGGrant(c *call, f *form) error {
 		return err
 	}
 	return s.writeToken(c, out)
-}
-
-// authenticateClient returns the client's id, or "".
-func (s *server) authenticateClient(r *http.Request, f *form) string {
-	id, secret, isBasic := r.BasicAuth()
-	if !isBasic {
-		id, secret = f.ClientID, f.ClientSecret
-	} else if !s.isClient(id, secret) {
-		// RFC 6749 has Basic credentials form-encoded, and many clients do not.
-		id, _ = url.QueryUnescape(id)
-		secret, _ = url.QueryUnescape(secret)
-	}
-	if !s.isClient(id, secret) || f.ClientID != "" && f.ClientID != id {
-		return ""
-	}
-	return id
-}
-
-func (s *server) isClient(id, secret string) bool {
-	client := s.Config.Client(id)
-	if client == nil {
-		return false
-	}
-	// Hashed, so that the time taken does not tell the secret's length.
-	want, got := sha256.Sum256([]byte(client.Secret)), sha256.Sum256([]byte(secret))
-	return subtle.ConstantTimeCompare(want[:], got[:]) == 1
 }
 
 // noCodeFlow serves an endpoint that exists only because the MCP SDKs refuse

@@ -1,8 +1,11 @@
 package dialect
 
 import (
+	"cmp"
 	"net/http"
 	"strings"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
@@ -11,7 +14,8 @@ import (
 
 var invalidGrant = errorCode{http.StatusBadRequest, "invalid_grant"}
 
-// oauth is the token and revocation endpoints, which all dialects but v0.1 share.
+// oauth is the token and revocation endpoints, which the code flow and all
+// dialects but v0.1 share.
 func (s *server) oauth() {
 	if !s.Config.HasTokenEndpoint() {
 		return
@@ -19,6 +23,7 @@ func (s *server) oauth() {
 	s.handle(
 		endpoint{path: s.Config.OAuthPath + protocol.Token, serve: withForm(s.token), errors: errorTable{
 			core.DeadToken:      invalidGrant,
+			core.ClientReplayed: invalidClient,
 			core.NoContact:      invalidGrant,
 			core.Replayed:       invalidGrant,
 			core.SubjectRevoked: invalidGrant,
@@ -54,34 +59,37 @@ func (s *server) token(c *call, f *form) error {
 	return fail(errorCode{http.StatusBadRequest, "unsupported_grant_type"}, "This grant_type is not supported; use one from grant_types_supported in the metadata.")
 }
 
-func (s *server) narrowing(f *form) (wish core.Narrowing, err error) {
-	if len(f.Scope) > 0 {
-		wish.Scopes = f.Scope
-	}
-	ours := true
-	if f.Resource != "" {
-		wish.Resource, ours = s.Config.ResourcePath(f.Resource)
-	}
-	if !ours {
-		return wish, fail(invalidTarget, "The resource is not one of this service's; use the resource from its metadata.")
-	}
-	return wish, nil
-}
-
 func (s *server) writeToken(c *call, out core.Outcome) error {
 	token := out.Bearer
 	return ok(c, struct {
-		AccessToken string `json:"access_token"`
-		TokenType   string `json:"token_type"`
-		ExpiresIn   int    `json:"expires_in"`
-		Scope       string `json:"scope"`
-		Resource    string `json:"resource,omitempty"`
+		AccessToken  string `json:"access_token"`
+		TokenType    string `json:"token_type"`
+		ExpiresIn    int    `json:"expires_in"`
+		Scope        string `json:"scope"`
+		RefreshToken string `json:"refresh_token,omitempty"`
+		Resource     string `json:"resource,omitempty"`
 		*v06Assertion
 	}{
 		// OAuth clients read an expires_in of 0 as never.
 		token.Token, "Bearer", max(1, protocol.Seconds(token.ExpiresAt.Sub(token.IssuedAt))),
-		strings.Join(token.Scopes, " "), s.resourceOf(token), newV06Assertion(out.Assertion),
+		strings.Join(token.Scopes, " "), cmp.Or(out.RefreshToken, new(core.Credential)).Token, s.resourceOf(token), newV06Assertion(out.Assertion),
 	})
+}
+
+// authenticate returns the client that sent a request. held is the code or the
+// refresh token that it brings, if any.
+func (s *server) authenticate(c *call, f *form, held string) (*clients.Proof, core.Client, error) {
+	asker := clients.Asker{Address: c.caller.Network(), Vouched: func() bool {
+		known, _ := s.Core.Knows(c.ctx, held) // in an outage, the step says so
+		return known
+	}}
+	proof, err := s.clients.Authenticate(c.r, asker, clients.Credentials{
+		ID: f.ClientID, Secret: f.ClientSecret, AssertionType: f.AssertionType, Assertion: f.ClientAssertion,
+	})
+	if err != nil {
+		return nil, core.Client{}, err
+	}
+	return proof, core.Client{ID: proof.Agent().ClientID, Assertion: proof.Assertion}, nil
 }
 
 func (s *server) revoke(c *call, f *form) error {

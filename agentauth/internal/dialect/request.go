@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 
@@ -46,15 +45,12 @@ func (s *server) start(a asking) core.Start {
 // scopeList is a string of names, or a list of them.
 type scopeList []string
 
-// splitScopes also splits at commas, which agents write and no scope holds.
-func splitScopes(text string) scopeList { return strings.Fields(strings.ReplaceAll(text, ",", " ")) }
-
 func (l *scopeList) UnmarshalJSON(data []byte) error {
 	texts := make([]string, 1)
 	if json.Unmarshal(data, &texts[0]) != nil && json.Unmarshal(data, &texts) != nil {
 		return fail(invalidRequest, `The member "scope" has the wrong type; send a string or a list of strings.`)
 	}
-	*l = splitScopes(strings.Join(texts, " "))
+	*l = protocol.SplitScopes(strings.Join(texts, " "))
 	return nil
 }
 
@@ -108,59 +104,6 @@ func decodeObject[T any](body []byte, into *T) error {
 		return fail(invalidRequest, "The body is not valid JSON (%v); see /auth.md for what to send.", err)
 	}
 	return err
-}
-
-// form holds every parameter that the OAuth endpoints take.
-type form struct {
-	GrantType    string `json:"grant_type"`
-	Assertion    string `json:"assertion"`
-	ClaimToken   string `json:"claim_token"`
-	Resource     string `json:"resource"`
-	ClientID     string `json:"client_id"`
-	ClientSecret string `json:"client_secret"`
-	Token        string `json:"token"`
-	LogoutToken  string `json:"logout_token"`
-	asking
-}
-
-// withForm reads a form for serve. It also takes JSON, which agents often send.
-func withForm(serve func(*call, *form) error) func(*call) error {
-	return func(c *call) error {
-		body, err := c.body()
-		if err != nil {
-			return err
-		}
-		f, err := decodeForm(body)
-		if err != nil {
-			return err
-		}
-		return serve(c, f)
-	}
-}
-
-func decodeForm(body []byte) (*form, error) {
-	f := new(form)
-	if bytes.HasPrefix(body, []byte("{")) {
-		return f, decodeObject(body, f)
-	}
-	values, err := url.ParseQuery(string(body))
-	if err != nil {
-		return nil, fail(invalidRequest, "The body is not a valid form; send application/x-www-form-urlencoded.")
-	}
-	var scope string
-	for name, field := range map[string]*string{
-		"grant_type": &f.GrantType, "assertion": &f.Assertion, "claim_token": &f.ClaimToken,
-		"resource": &f.Resource, "scope": &scope, "client_name": &f.ClientName,
-		"client_id": &f.ClientID, "client_secret": &f.ClientSecret,
-		"token": &f.Token, "logout_token": &f.LogoutToken,
-	} {
-		if len(values[name]) > 1 {
-			return nil, fail(invalidRequest, "The parameter %s is repeated; send it once.", name)
-		}
-		*field = values.Get(name)
-	}
-	f.Scope = splitScopes(scope)
-	return f, nil
 }
 
 // need trims a member that must be there.

@@ -170,7 +170,7 @@ func (s *server) v01Challenge(c *call, req *request) error {
 	if err := need("claim_attempt_token", &req.AttemptToken); err != nil {
 		return err
 	}
-	if s.SignIn != nil && s.FromOtherSite(c.r) {
+	if s.Config.SignIn != nil && s.FromOtherSite(c.r) {
 		return fail(accessDenied, "Another site may not use the person's login; open the link in the mail instead.")
 	}
 	email, err := s.SignedInAs(c.r)

@@ -6,8 +6,11 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 )
 
-// SignedInAs returns who the application says is using the browser, or "".
+// SignedInAs returns who sign_in says is using the browser, or "".
 func (d *Desk) SignedInAs(r *http.Request) (string, error) {
+	if d.OIDC != nil {
+		return d.LoggedInAs(r)
+	}
 	if d.SignIn == nil {
 		return "", nil
 	}

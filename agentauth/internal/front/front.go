@@ -8,6 +8,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
@@ -22,7 +23,8 @@ const MaxBody = 64 << 10
 type Desk struct {
 	Config   *config.Config
 	Core     *core.Core
-	SignIn   *signin.App // nil without sign_in app
+	SignIn   *signin.App  // nil without sign_in app
+	OIDC     *signin.OIDC // nil without sign_in oidc
 	Failures *Limiter
 	Metrics  *metrics.Site
 	Log      *slog.Logger
@@ -39,6 +41,22 @@ func ReadBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 		return nil, &http.MaxBytesError{Limit: MaxBody}
 	}
 	return io.ReadAll(http.MaxBytesReader(w, r.Body, MaxBody))
+}
+
+// Resource reads a resource parameter as [core.Narrowing] has it. Clients spell
+// the host in either case.
+func (d *Desk) Resource(url string) ([]string, error) {
+	if url == "" {
+		return nil, nil
+	}
+	if origin := d.Config.PublicURL; len(url) >= len(origin) && strings.EqualFold(url[:len(origin)], origin) {
+		url = origin + url[len(origin):]
+	}
+	path, ours := d.Config.ResourcePath(url)
+	if !ours {
+		return nil, &core.Refusal{Reason: core.InvalidTarget, Message: "The resource is not one of this service's; use the resource from its metadata."}
+	}
+	return []string{path}, nil
 }
 
 // Outage logs an error that is no refusal, and returns what a client may be told.

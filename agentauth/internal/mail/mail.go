@@ -38,6 +38,9 @@ type Message struct {
 	Code string
 	// TypedCode says that the page will ask for a code that the agent shows.
 	TypedCode bool
+	// BrowserCode is for the page on which an OAuth request began. Link then
+	// works only in that browser.
+	BrowserCode string
 }
 
 // Request is what an agent asks for.
@@ -46,6 +49,8 @@ type Request struct {
 	// Provider is the configured name, or "" for an agent that registered by itself.
 	Provider string
 	Platform string
+	// Receiver is where an OAuth client's code would go.
+	Receiver string
 	Scopes   []config.Scope
 	IP       string
 	At       time.Time

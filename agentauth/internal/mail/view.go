@@ -41,14 +41,15 @@ type view struct {
 	Subject, Service  string
 	Link, Connections string
 	ExpiresIn, Code   string
+	BrowserCode       string
 	TypedCode         bool
 	Request           *requestView
 }
 
 type requestView struct {
-	Name, Provider, Platform, IP, At string
-	NameConfigured                   bool
-	Scopes                           []config.Scope
+	Name, Provider, Platform, Receiver, IP, At string
+	NameConfigured                             bool
+	Scopes                                     []config.Scope
 }
 
 func newView(cfg *config.Config, message Message) (*view, error) {
@@ -61,7 +62,7 @@ func newView(cfg *config.Config, message Message) (*view, error) {
 	v := &view{
 		Service: prose(cfg.Name, maxNameLength),
 		Link:    message.Link, Connections: cfg.PublicURL + protocol.Connections,
-		ExpiresIn: inWords(message.ExpiresIn), Code: message.Code, TypedCode: message.TypedCode,
+		ExpiresIn: inWords(message.ExpiresIn), Code: message.Code, TypedCode: message.TypedCode, BrowserCode: message.BrowserCode,
 	}
 	v.Subject = "Sign in to see your agents at " + v.Service
 	if message.Request != nil {
@@ -75,6 +76,7 @@ func newRequestView(request *Request) *requestView {
 	v := &requestView{
 		Provider:       prose(request.Provider, maxNameLength),
 		Platform:       hearsay(request.Platform),
+		Receiver:       hearsay(request.Receiver),
 		Name:           hearsay(request.Agent.Name),
 		NameConfigured: request.Agent.Configured,
 		IP:             prose(request.IP, maxNameLength),

@@ -11,8 +11,9 @@ import (
 )
 
 const (
-	titleProve  = "First, confirm that it is you"
-	titleDecide = "Connect an agent to your account?"
+	titleProve     = "First, confirm that it is you"
+	titleCheckMail = "Check your email"
+	titleDecide    = "Connect an agent to your account?"
 )
 
 // question is the page that asks a person about an agent.

@@ -47,7 +47,11 @@ func (s *server) connections(v *visit) error {
 	if !s.Config.CanSignIn() {
 		return noticeNoSignIn
 	}
-	if s.SignIn == nil {
+	if v.field("action") == "sign_out" && s.SignIn == nil {
+		s.setLogin(v, "")
+		return s.showAfter(v, s.Core.LogOut(v.r.Context(), front.Cookie(v.r, front.LoginCookie)), noticeLoggedOut)
+	}
+	if s.Config.SignIn == nil {
 		return s.connectionsByMail(v)
 	}
 	email, err := s.SignedInAs(v.r)
@@ -67,10 +71,6 @@ func (s *server) connectionsByMail(v *visit) error {
 	token, fromLink := v.r.URL.Query().Get("token"), true
 	if token == "" || v.isPost() {
 		token, fromLink = front.Cookie(v.r, front.LoginCookie), false
-	}
-	if v.field("action") == "sign_out" {
-		s.setLogin(v, "")
-		return s.showAfter(v, s.Core.LogOut(v.r.Context(), token), noticeLoggedOut)
 	}
 	email, err := s.Core.LoggedIn(v.r.Context(), token)
 	switch {
@@ -102,7 +102,7 @@ func (s *server) mailLogin(v *visit) error {
 	}
 	if refusal, ok := errors.AsType[*core.Refusal](err); ok && refusal.Limit == core.MailAddressLimit {
 		_ = s.Throttle(v.caller, err, false) // counted, but no failure to the person
-		return s.show(v, &notice{status: http.StatusOK, Mark: markMail, Title: "Check your email",
+		return s.show(v, &notice{status: http.StatusOK, Mark: markMail, Title: titleCheckMail,
 			Text: "We sent a link to " + email + " in the last few minutes, and it still works. Open the latest one."})
 	}
 	return s.showAfter(v, err, checkYourMail(email))

@@ -40,20 +40,23 @@ func (s *server) provenAs(v *visit) (string, error) {
 
 // outOfMails is the notice for that someone while they have no such login.
 func (s *server) outOfMails() *notice {
-	n := problem(http.StatusTooManyRequests, "Too many emails for now",
-		"An email that we already sent for this request still works. If you have none, sign in with this browser, then come back and press the button again.")
-	n.Link = link{"Sign in", s.Config.PublicURL + protocol.Connections}
-	return n
+	return problem(http.StatusTooManyRequests, "Too many emails for now",
+		"An email that we already sent for this request still works. If you have none, sign in with this browser, then come back and press the button again.",
+	).leadingTo("Sign in", s.Config.PublicURL+protocol.Connections)
 }
 
-func (s *server) sendToLogin(v *visit) error {
-	login := s.SignIn.LoginURL(v.returnTo)
-	if !v.isPost() {
-		http.Redirect(v.w, v.r, login, http.StatusSeeOther)
-		return nil
+// sendToLogin has the browser sign in, and then go on to v.returnTo.
+func (s *server) sendToLogin(v *visit) (err error) {
+	var login string
+	if s.OIDC == nil {
+		login = s.SignIn.LoginURL(v.returnTo)
+	} else if login, err = s.beginSignIn(v); err != nil {
+		return err
 	}
-	// Browsers would not follow a form's redirect to a login on another origin.
-	n := *noticeSignedOut
-	n.Link = link{"Sign in", login}
-	return &n
+	if v.isPost() {
+		// Browsers would not follow a form's redirect to a login on another origin.
+		return noticeSignedOut.leadingTo("Sign in", login)
+	}
+	http.Redirect(v.w, v.r, login, http.StatusSeeOther)
+	return nil
 }

@@ -32,6 +32,12 @@ const (
 
 func (n *notice) Error() string { return n.Title }
 
+func (n *notice) leadingTo(text, url string) *notice {
+	linked := *n
+	linked.Link = link{text, url}
+	return &linked
+}
+
 func problem(status int, title, text string) *notice {
 	return &notice{status: status, Mark: markProblem, Title: title, Text: text}
 }
@@ -44,7 +50,7 @@ var (
 	noticeLocked = &notice{status: http.StatusGone, Mark: markStopped, Final: true,
 		Title: "Too many wrong codes", Text: "To keep your account safe, this request is closed. Your agent can start a new one."}
 	noticeLoggedOut = &notice{status: http.StatusOK, Mark: markDone,
-		Title: "You are signed out", Text: "The link in your email no longer works. You can close this page."}
+		Title: "You are signed out", Text: "That sign-in no longer works. You can close this page."}
 
 	noticeWrongMethod = problem(http.StatusMethodNotAllowed, "This is a page for browsers", "Open its address in one.")
 	noticeCrossSite   = problem(http.StatusForbidden, "Another site sent this form", "Nothing was changed. Open the page yourself, and try again there.")
@@ -64,6 +70,8 @@ var notices = map[core.Reason]*notice{
 		Title: "This request is already approved", Text: "There is nothing more to do here."},
 	core.NotSignedIn:  problem(http.StatusForbidden, "First confirm that it is you", "Only the link that we email to you can approve or refuse a request."),
 	core.WrongAccount: problem(http.StatusForbidden, "This request is for another account", "Sign out, sign in with the account that you gave your agent, and open the link again."),
+	core.WrongBrowser: {status: http.StatusOK, Mark: markMail, Title: "Go back to where you began",
+		Text: "This link works only in the browser in which the request began. Type the code from the email into the page there. If you began nothing, give the code to nobody."},
 	core.AccessDenied: problem(http.StatusForbidden, "This address cannot use agents here", "It has no account with this service, or is outside the domains that the service admits."),
 	core.RateLimited:  problem(http.StatusTooManyRequests, "Too many tries", "Please wait a while, and then try again. An email that we already sent still works."),
 	core.NotFound:     problem(http.StatusNotFound, "That agent is not one of yours", "Nothing was changed. Go back and reload the list."),
@@ -84,7 +92,7 @@ func noticeFor(err error) *notice {
 }
 
 func checkYourMail(email string) *notice {
-	return &notice{status: http.StatusOK, Mark: markMail, Title: "Check your email",
+	return &notice{status: http.StatusOK, Mark: markMail, Title: titleCheckMail,
 		Text: "We sent a link to " + email + ". Open it soon, on any device. You can close this page."}
 }
 

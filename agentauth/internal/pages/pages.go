@@ -10,6 +10,8 @@ import (
 	"net/http"
 	"net/url"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
+
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
@@ -18,7 +20,8 @@ import (
 
 type server struct {
 	*front.Desk
-	policy     string // the Content-Security-Policy
+	clients    *clients.Registry
+	policy     string // the Content-Security-Policy, but for form-action
 	loginPaths []string
 }
 
@@ -35,8 +38,8 @@ type visit struct {
 }
 
 // Routes returns the handlers of the pages, by path.
-func Routes(desk *front.Desk) map[string]http.Handler {
-	s := &server{Desk: desk, policy: contentSecurityPolicy(desk.Config), loginPaths: []string{protocol.Connections}}
+func Routes(desk *front.Desk, registry *clients.Registry) map[string]http.Handler {
+	s := &server{Desk: desk, clients: registry, policy: contentSecurityPolicy(desk.Config), loginPaths: []string{protocol.Connections}}
 	routes := map[string]http.Handler{protocol.Connections: s.handler(s.connections)}
 	if s.Config.Speaks(config.DialectV01) {
 		routes[protocol.AuthView] = s.handler(s.ceremony)
@@ -45,6 +48,13 @@ func Routes(desk *front.Desk) map[string]http.Handler {
 	if s.Config.SpeaksIdentity() {
 		routes[protocol.IdentityView] = s.handler(s.ceremony)
 		s.loginPaths = append(s.loginPaths, protocol.IdentityView)
+	}
+	if s.Config.AuthorizationCode != nil {
+		routes[s.authorizePath()] = s.handler(s.authorize)
+		s.loginPaths = append(s.loginPaths, s.authorizePath())
+	}
+	if s.OIDC != nil {
+		routes[protocol.SignInCallback] = s.handler(s.signInCallback)
 	}
 	return routes
 }
@@ -100,6 +110,9 @@ func (s *server) fail(v *visit, err error) {
 			return
 		}
 	}
+	if core.ReasonOf(err) == core.WrongAccount && s.OIDC != nil {
+		s.setLogin(v, "") // so that the link asks the provider again
+	}
 	err = s.Throttle(v.caller, err, core.ReasonOf(err) == core.Superseded)
 	if refusal, ok := errors.AsType[*core.Refusal](err); ok {
 		protocol.SetRetryAfter(v.w, refusal.RetryAfter)
@@ -110,6 +123,8 @@ func (s *server) fail(v *visit, err error) {
 	}
 	if n == noticeOutage {
 		s.Outage(err)
+	}
+	if n.status == http.StatusServiceUnavailable {
 		protocol.SetRetryAfter(v.w, protocol.OutageWait)
 	}
 	if s.show(v, n) != nil {

@@ -50,7 +50,7 @@ func render[T any](s *server, v *visit, status int, name, title string, body T) 
 }
 
 func (s *server) protect(header http.Header) {
-	header.Set("Content-Security-Policy", s.policy)
+	header.Set("Content-Security-Policy", s.policy+"; form-action 'self'")
 	header.Set("X-Frame-Options", "DENY")
 	header.Set("X-Content-Type-Options", "nosniff")
 	// With no-referrer, browsers would post with "Origin: null".
@@ -65,7 +65,7 @@ func contentSecurityPolicy(cfg *config.Config) string {
 		images += " " + logo.Scheme + "://" + logo.Host
 	}
 	sum := sha256.Sum256([]byte(style))
-	return fmt.Sprintf("default-src 'none'; style-src 'sha256-%s'; img-src %s; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+	return fmt.Sprintf("default-src 'none'; style-src 'sha256-%s'; img-src %s; base-uri 'none'; frame-ancestors 'none'",
 		base64.StdEncoding.EncodeToString(sum[:]), images)
 }
 

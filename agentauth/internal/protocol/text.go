@@ -24,3 +24,6 @@ func OneLine(text string, limit int) string {
 	}
 	return string(line)
 }
+
+// SplitScopes also splits at commas, which agents write and no scope holds.
+func SplitScopes(text string) []string { return strings.Fields(strings.ReplaceAll(text, ",", " ")) }

@@ -162,7 +162,7 @@ func (s *session) Mail(string, *smtp.MailOptions) error {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.mode == AcceptMail {
+	if m.mode == AcceptMail || m.mode == KnowNoMailbox {
 		return nil
 	}
 	for m.mode == HangOnMail {

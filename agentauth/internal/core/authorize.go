@@ -1,0 +1,87 @@
+package core
+
+import (
+	"context"
+	"time"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
+)
+
+// The person's half of the authorization-code flow. The request travels with
+// their browser, so no stranger's request is stored, but for a mail that they paid for.
+
+const authorizationCodeLifetime = time.Minute
+
+// Authorization is an OAuth client's request, whose form has been checked.
+type Authorization struct {
+	Agent storage.Agent
+	// Scopes is what [Core.Grantable] returned.
+	Scopes []string
+	// Resource is the path that the client is for, or empty.
+	Resource  string
+	Redirect  protocol.Redirect
+	Challenge string
+}
+
+// Approver is who decides about an [Authorization]. One of the two is set.
+type Approver struct {
+	SignedInAs string
+	Proof      ProofRef
+}
+
+// Grantable returns the scopes that a person is asked for, of those that a client names.
+func (c *Core) Grantable(names []string) ([]string, error) { return narrow(c.cfg.Grant, c.Wish(names)) }
+
+// Authorize registers a client for the person who approves it, and returns its code.
+func (c *Core) Authorize(ctx context.Context, caller Caller, a Authorization, by Approver, choice Choice) (code string, err error) {
+	return produce(ctx, c, caller, func(t *txn) (string, error) {
+		email, err := t.spendProof(by)
+		if err != nil {
+			return "", err
+		}
+		start := Start{Type: protocol.GrantAuthorizationCode, Agent: a.Agent, Ceremonies: []storage.Ceremony{storage.Redirect}}
+		reg := t.newRegistration(storage.FlowOAuth, start)
+		reg.Email = email
+		t.create(reg)
+		open, offer := t.offerClaim(reg, &storage.Claim{
+			Scopes: a.Scopes, RedirectURI: a.Redirect.String(), Challenge: a.Challenge,
+			Attempt: &storage.Attempt{Email: email, IP: caller.IP, StartedAt: t.at},
+		}, start)
+		terms, err := t.termsOf(open, choice)
+		if err != nil {
+			return "", err
+		}
+		terms.Resource = a.Resource
+		if err := t.approve(open, agree, terms); err != nil {
+			return "", err
+		}
+		open.claim.ExpiresAt = t.at.Add(authorizationCodeLifetime)
+		t.saveClaim(open)
+		return offer.Token, nil
+	})
+}
+
+// Decline notes that a person refused a client.
+func (c *Core) Decline(ctx context.Context, caller Caller, a Authorization, by Approver) error {
+	return c.update(ctx, caller, func(t *txn) error {
+		email, err := t.spendProof(by)
+		event := t.record(EventClaimDenied, nil)
+		event.Email, event.Agent, event.By = email, a.Agent, byOwner
+		return err
+	})
+}
+
+// spendProof returns the address of whoever decides, and counts their decision.
+func (t *txn) spendProof(by Approver) (string, error) {
+	email := by.SignedInAs
+	if email == "" {
+		proof, err := t.proof(by.Proof)
+		if err != nil {
+			return "", err
+		}
+		email = proof.Email
+		remove(t, storage.Secrets, tokenKey(by.Proof.Token))
+	}
+	return email, t.spend(budget{"subject", email, t.cfg.RateLimits.Subject})
+}

@@ -1,0 +1,66 @@
+package model
+
+import (
+	"strings"
+	"time"
+
+	"pgregory.net/rapid"
+)
+
+// scopes is a set of the two default scopes.
+type scopes int
+
+const (
+	read scopes = 1 << iota
+	write
+	both = read | write
+)
+
+func (s scopes) names() []string {
+	return [][]string{nil, {"api.read"}, {"api.write"}, {"api.read", "api.write"}}[s]
+}
+
+// terms is what a person approved.
+type terms struct {
+	scopes   scopes
+	resource string
+	ends     time.Time // zero for never
+}
+
+// ask draws the scope that an agent sends, and what that comes to.
+func ask(t *rapid.T) (member string, asked scopes) {
+	asked = rapid.SampledFrom([]scopes{0, 0, both, read, write}).Draw(t, "asked")
+	member = strings.Join(append(asked.names(), "openid"), " ")
+	if asked == 0 {
+		return member, both
+	}
+	return member, asked
+}
+
+// choose draws a person's answer to a page that offers some scopes. The form
+// may name more than that, as a forged one would.
+func (w *world) choose(t *rapid.T, offered scopes) (fields []string, given terms) {
+	ticked := rapid.SampledFrom([]scopes{both, both, both, read, write, 0}).Draw(t, "ticked")
+	lifetime := rapid.SampledFrom([]string{"forever", "forever", "1h", "1d", "30d"}).Draw(t, "lifetime")
+	fields, given = []string{"action", "approve", "lifetime", lifetime, "scope", "admin"}, terms{scopes: ticked & offered & w.grant}
+	for _, name := range ticked.names() {
+		fields = append(fields, "scope", name)
+	}
+	if hours := map[string]time.Duration{"1h": 1, "1d": 24, "30d": 720}[lifetime]; hours != 0 {
+		given.ends = w.now().Add(hours * time.Hour)
+	}
+	return fields, given
+}
+
+// allowed returns the most that a credential of a can open now.
+func (w *world) allowed(a *agent) scopes {
+	if a.actsFor == "" {
+		return a.asked & read
+	}
+	return a.given.scopes & w.grant
+}
+
+func (w *world) ChangeGrant(t *rapid.T) {
+	w.grant = rapid.SampledFrom([]scopes{both, both, both, read, write}).Draw(t, "grant")
+	w.reload()
+}
