@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/internal/patience"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -50,7 +51,7 @@ func (c *Core) Lookup(ctx context.Context, token Digest) (facts *Facts, err erro
 	key := string(token[:])
 	if c.shared != nil {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, lookupTimeout)
+		ctx, cancel = patience.WithTimeout(ctx, lookupTimeout)
 		defer cancel()
 		// Peeks are batched, so made-up tokens cost the database next to nothing.
 		if _, err := c.shared.Peek(ctx, c.cfg.PublicURL, storage.Secrets.Name(), key); err != nil {

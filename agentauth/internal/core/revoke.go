@@ -35,8 +35,10 @@ func (t *txn) revokeAndBlock(reg *storage.Registration, by string) bool {
 // RevokeToken ends a credential and all that was issued from it. Any other
 // token changes nothing, and is no error.
 func (c *Core) RevokeToken(ctx context.Context, caller Caller, token string) error {
-	if known, err := c.Knows(ctx, token); !known {
+	if known, err := c.Knows(ctx, token); err != nil {
 		return err
+	} else if !known {
+		return c.awaitDurable(ctx)
 	}
 	return c.update(ctx, caller, func(t *txn) error {
 		secret := getOrZero(t, storage.Secrets, tokenKey(token))
