@@ -4,7 +4,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/chromedp"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/browser"
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/want"
 )
 
 // prove goes from a verification_uri, through the mail, to the decision.
@@ -15,13 +19,6 @@ func prove(b *tab, g *harness.Gateway, verificationURI, email string) {
 	b.Press("Email me the link")
 	b.wantPage("check-mail", 200, "Check your email")
 	b.Open(g.Mail.Next(b.t, email).Link())
-}
-
-func wantActsFor(t *testing.T, agent harness.Agent, token, email string) {
-	t.Helper()
-	if got := agent.API("POST", "/notes", token).Echo().Header.Get("X-Agent-User-Email"); got != email {
-		t.Errorf("want the agent to act for %s, got %q", email, got)
-	}
 }
 
 func wrongCode(code string) string {
@@ -46,7 +43,7 @@ func TestTypedCodeCeremony(t *testing.T) {
 
 		b.Submit("user_code", claim.UserCode)
 		b.wantPage("done", 200, "The agent is connected")
-		wantActsFor(t, agent, agent.Poll(claim.Token).OK().AccessToken, email)
+		want.ActsFor(t, agent, agent.Poll(claim.Token).OK().AccessToken, email)
 
 		b.Press("see and revoke your agents")
 		b.wantPage("sign-in", 200, "See the agents that act for you")
@@ -65,7 +62,7 @@ func TestReadBackCeremony(t *testing.T) {
 		b.Press("Approve and show the code")
 		b.wantPage("code", 200, "Give this code to your agent")
 		identity := agent.AuthKitComplete(claim.Token, b.shownCode()).OK().Identity
-		wantActsFor(t, agent, agent.Token(identity.Assertion), email)
+		want.ActsFor(t, agent, agent.Token(identity.Assertion), email)
 	})
 }
 
@@ -81,7 +78,7 @@ func TestMailedLinkShowsAFreshCode(t *testing.T) {
 
 		b.Press("Approve and show the code")
 		b.wantPage("code", 200, "Give this code to your agent")
-		wantActsFor(t, agent, agent.AuthComplete(registered.ClaimToken, b.shownCode()).OK().Credential, email)
+		want.ActsFor(t, agent, agent.AuthComplete(registered.ClaimToken, b.shownCode()).OK().Credential, email)
 
 		b.Open(link)
 		b.wantPage("already-approved", 409, "already approved")
@@ -112,4 +109,45 @@ func TestExpiredLink(t *testing.T) {
 
 	b.Open(claim.VerificationURI[:len(claim.VerificationURI)-5])
 	b.wantPage("broken-link", 410, "This link no longer works")
+}
+
+func TestAPersonUnticksAScopeAndPicksAnEnd(t *testing.T) {
+	t.Parallel()
+	withAndWithoutScript(t, func(t *testing.T, b *tab) {
+		g := brandedSite.On(t, harness.Bolt)
+		agent, email := g.Agent(t), harness.NewEmail()
+		claim := agent.Post("/agent/identity", harness.JSON{"type": "service_auth", "login_hint": email, "client_name": "Trip Planner"}).OK().Claim
+		prove(b, g, claim.VerificationURI, email)
+		b.wantPage("decide-named", 200, "Trip Planner unverified")
+		b.toggle("Read your notes")
+		b.toggle("Add and change your notes")
+		b.Do(chromedp.SendKeys(chromedp.CSS("select"), "For 1 h"))
+		b.Submit("user_code", claim.UserCode)
+		b.wantPage("nothing-ticked", 400, "Tick at least one")
+
+		b.toggle("Read your notes")
+		b.Submit("user_code", claim.UserCode)
+		collected := agent.Poll(claim.Token).OK()
+		want.ReadOnly(t, agent, collected.AccessToken)
+		if left := time.Until(collected.AssertionExpires); left > time.Hour {
+			t.Errorf("want an end within the hour, got one in %v", left)
+		}
+		agent.ClaimedKey(email)
+		signIn(b, g, email)
+		b.wantPage("connections-named", 200, "Trip Planner unverified", collected.AssertionExpires.Format("2 Jan 2006, 15:04"), "When you revoke it")
+	})
+}
+
+func TestApprovalWorksUnderASiteWideReferrerPolicy(t *testing.T) {
+	t.Parallel()
+	b := newTab(t)
+	g := harness.Start(t, harness.Config{Directive: branded, Site: "header {\n -Server\n Referrer-Policy no-referrer\n}"})
+	agent, email := g.Agent(t), harness.NewEmail()
+	claim := agent.IdentityEmail(email).OK().Claim
+	prove(b, g, claim.VerificationURI, email)
+	// As a browser that heeds only the header would post.
+	browser.Evaluate[string](b.Tab, "document.querySelector('meta[name=referrer]').content = 'no-referrer'")
+	b.Submit("user_code", claim.UserCode)
+	b.wantPage("done", 200, "The agent is connected")
+	want.ActsFor(t, agent, agent.Poll(claim.Token).OK().AccessToken, email)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/provider"
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/want"
 )
 
 const connectionsPath = "/agent/connections"
@@ -44,7 +45,7 @@ func TestConnections(t *testing.T) {
 			t.Error("the revoked agent is still listed")
 		}
 		agent.API("GET", "/notes", delegated.Credential).WantError(401, "")
-		wantActsFor(t, agent, claimed.Credential, user.Email)
+		want.ActsFor(t, agent, claimed.Credential, user.Email)
 
 		b.Press("Revoke")
 		b.wantPage("no-connections", 200, "No agent can use")

@@ -13,6 +13,7 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/provider"
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/want"
 )
 
 // otherSite serves one page on another port, and returns its URL.
@@ -56,7 +57,7 @@ func TestPostsFromOtherOriginsAreRefused(t *testing.T) {
 				b.Press("Send")
 				b.wantPage("cross-site", 403, "Another site sent this form")
 			}
-			wantActsFor(t, agent, connected.Credential, user.Email)
+			want.ActsFor(t, agent, connected.Credential, user.Email)
 			agent.Poll(claim.Token).WantError(400, "authorization_pending")
 		})
 	}

@@ -38,6 +38,7 @@ func TestMain(m *testing.M) {
 		grant api.read api.write
 		anonymous api.read
 		verified_email
+		authorization_code
 		provider {$PROVIDER} {
 			name "Example Agents"
 			first_link confirm_existing

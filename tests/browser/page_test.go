@@ -1,6 +1,7 @@
 package browser_test
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -40,13 +41,19 @@ func (b *tab) shownCode() string {
 	return browser.Evaluate[string](b.Tab, "document.getElementById('code').innerText")
 }
 
+// toggle clicks a scope's words, as a finger would.
+func (b *tab) toggle(description string) {
+	b.t.Helper()
+	b.Do(chromedp.Click(chromedp.Search(fmt.Sprintf("//label//span[.=%q]", description))))
+}
+
 // flaws lists what is wrong with a page, whichever page it is.
 const flaws = `Object.entries({
 	"it scrolls sideways": document.documentElement.scrollWidth > document.documentElement.clientWidth,
 	"its style does not apply": getComputedStyle(document.body).maxWidth == "none",
 	"its logo did not load": !document.querySelector("header img")?.naturalWidth,
 	"it has not one heading": document.querySelectorAll("h1").length != 1,
-	"a field has no label": [...document.querySelectorAll("input:not([type=hidden])")].some(field => !field.labels.length),
+	"a field has no label": [...document.querySelectorAll("select, input:not([type=hidden])")].some(field => !field.labels.length),
 	"a button is too small for a finger": [...document.querySelectorAll("button")].some(button => button.offsetHeight < 44),
 }).filter(([, found]) => found).map(([flaw]) => flaw)`
 

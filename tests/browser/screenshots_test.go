@@ -76,9 +76,13 @@ func TestConsentPageNamesWhoAsksFromWhere(t *testing.T) {
 	b, g := newTab(t), brandedSite.On(t, harness.Bolt)
 	agent, user := g.Agent(t).From("203.0.113.24"), provider.User{Subject: "ada", Email: "ada@example.com"}
 	agent.ClaimedKey(user.Email)
-	claim := agent.IdentityIDJAG(g.IDJAG(user, provider.Claim("agent_platform", "Research Assistant"))).WantStatus(401).Claim
+	claim := agent.Post("/agent/identity", harness.JSON{
+		"type": "identity_assertion", "assertion_type": harness.TypeIDJAG, "client_name": "Research Assistant",
+		"assertion": g.IDJAG(user, provider.Claim("agent_platform", "")),
+	}).WantStatus(401).Claim
 	prove(b, g, claim.VerificationURI, user.Email)
 	b.wantPage("decide-provider", 200, "Example Agents", "Research Assistant", "203.0.113.24")
+	b.toggle("Add and change your notes")
 	browser.Evaluate[string](b.Tab, "document.getElementById('user_code').value = '"+claim.UserCode+"'")
 	if *screenshots == "" {
 		return
