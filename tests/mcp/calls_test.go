@@ -207,7 +207,7 @@ func TestACallReachesTheUpstreamOnlyIfTheSameRequestWould(t *testing.T) {
 			t.Fatalf("%s %v reached the upstream, and the same request got %d %s", tool, arguments, direct.Status, direct.Body)
 		}
 		summary := func(e harness.Echo) string {
-			return fmt.Sprint(e.Method, e.URI, e.Body, e.Header["X-Agent-Scopes"], e.Header["Content-Type"])
+			return fmt.Sprint(e.Method, e.URI, string(e.Body), e.Header["X-Agent-Scopes"], e.Header["Content-Type"])
 		}
 		want.Equal(t, "the request upstream", summary(got.echo()), summary(direct.Echo()))
 	}
