@@ -23,7 +23,19 @@ func dispatch(w http.ResponseWriter, call, from *http.Request) {
 			}
 		}
 	}
-	server.ServeHTTP(w, call)
+	if !isProxiedFirst(server, call) {
+		server.ServeHTTP(w, call)
+	}
+}
+
+// isProxiedFirst reports whether a proxy would get call before agent_auth does.
+// It could send nothing, but FastCGI would count that against its upstream's health.
+func isProxiedFirst(server *caddyhttp.Server, call *http.Request) bool {
+	trial := call.Clone(call.Context())
+	trial.Body, trial.ContentLength = http.NoBody, 0
+	trial = caddyhttp.PrepareRequest(trial, caddy.NewReplacer(), unanswered{http.Header{}}, server)
+	_, err := (&walk{server: server, request: trial, groups: map[string]bool{}}).routes(server.Routes)
+	return errors.Is(err, answeredError{"reverse_proxy"})
 }
 
 // checkCoversSite refuses mcp in a directive that only some of its site's

@@ -130,8 +130,18 @@ func TestRoutesBeforeTheGatewayApplyAndForwardNothing(t *testing.T) {
 		}
 		handle /script/* {
 			reverse_proxy %s {
+				fail_duration 1h
 				transport fastcgi
 			}
+		}
+		handle /asks/* {
+			forward_auth %[1]s {
+				uri /
+			}
+			respond 200
+		}
+		handle /fails/* {
+			error 418
 		}
 		handle /fixed/* {
 			respond "not for tools"
@@ -139,13 +149,20 @@ func TestRoutesBeforeTheGatewayApplyAndForwardNothing(t *testing.T) {
 		handle {
 			GATEWAY
 			reverse_proxy /api/* {$UPSTREAM}
+		}
+		handle_errors 418 {
+			reverse_proxy %[2]s {
+				transport http {
+					tls_insecure_skip_verify
+				}
+			}
 		}`, plain.URL, secure.URL, scripts.Addr()), withTools) + "http://127.0.0.1:{$PORT}/other/* {\nreverse_proxy " + plain.URL + "\n}"})
 	c := connect(t, g, writerKey(t, g))
 	c.get("/api/notes").ok()
 	c.get("/blocked/a").fails("HTTP 403")
 	c.get("/unrouted").fails("Nothing on this site answers")
 	want.NoText(t, "the error", c.get("/fixed/a").fails("before the gateway").text, "not for tools")
-	for _, path := range []string{"/plain/a", "/secure/a", "/script/a", "/other/a"} {
+	for _, path := range []string{"/plain/a", "/secure/a", "/script/a", "/other/a", "/asks/a", "/fails/a"} {
 		reached.Store(0)
 		for range 20 { // with no connection open, and then with one
 			c.send("POST", path, "x").fails("before the gateway")
