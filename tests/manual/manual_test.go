@@ -80,6 +80,15 @@ func TestEveryCaddyfileValidates(t *testing.T) {
 	}
 }
 
+func TestREADMEListsEveryPage(t *testing.T) {
+	_, table, _ := strings.Cut(read(t, filepath.Join(harness.Root(t), "README.md")), "\n## Manual\n")
+	for _, page := range pages(t) {
+		if name := filepath.Base(page); name != "README.md" && !strings.Contains(table, "](docs/"+name+")") {
+			t.Errorf("the README's table lacks %s", name)
+		}
+	}
+}
+
 func TestEveryLinkLeadsSomewhere(t *testing.T) {
 	link := regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]+))?\)`)
 	heading, punctuation := regexp.MustCompile(`(?m)^#+ (.+)$`), regexp.MustCompile(`[^\w -]`)
