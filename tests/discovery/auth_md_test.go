@@ -116,7 +116,7 @@ func (r *guideReader) learn(printed, got json.RawMessage) {
 	case json.Unmarshal(printed, &printedMembers) == nil && json.Unmarshal(got, &gotMembers) == nil:
 		for name, member := range printedMembers {
 			// The page says that a claimed anonymous key may stay as it is.
-			if name != "credential" && name != "scopes" || gotMembers[name] != nil || r.values["<access_token>"] == "" {
+			if name != "credential" || gotMembers[name] != nil || r.values["<access_token>"] == "" {
 				r.learn(member, gotMembers[name])
 			}
 		}

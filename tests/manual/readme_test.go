@@ -107,8 +107,8 @@ func (term terminal) follow(t *testing.T, steps ...string) {
 func TestWalkThroughWorksAsPrinted(t *testing.T) {
 	tr := newTrial(t)
 	blocks := fenced(read(t, filepath.Join(tr.dir, "README.md")), "sh")
-	if len(blocks) != 5 {
-		t.Fatalf("the README has %d shell blocks, and this test knows 5", len(blocks))
+	if len(blocks) != 6 {
+		t.Fatalf("the README has %d shell blocks, and this test knows 6", len(blocks))
 	}
 	run(t, tr.dir, "./xcaddy.sh") // a cold build takes longer than a start may
 	term, claim := tr.terminal(t), steps(blocks[2])
@@ -119,12 +119,12 @@ func TestWalkThroughWorksAsPrinted(t *testing.T) {
 	})
 	harness.StartApplication(t, tr.command("./caddy", "run", "--config", "Caddyfile.example"), tr.gatewayAt)
 	term.follow(t, claim[len(claim)-1])
-	term.follow(t, steps(blocks[3])...)
+	term.follow(t, steps(blocks[3]+blocks[4])...)
 
 	// Built first, since killing `go run` would leave its program running.
 	run(t, tr.dir, "go", "build", "-o", "provider", "./tests/provider")
 	harness.StartApplication(t, tr.command("./provider"), tr.providerAt)
-	term.follow(t, steps(blocks[4])...)
+	term.follow(t, steps(blocks[5])...)
 }
 
 func TestXcaddyBuildsFromOutsideTheCheckout(t *testing.T) {

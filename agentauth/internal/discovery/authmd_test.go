@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/yuin/goldmark"
 	"github.com/yuin/goldmark/ast"
@@ -139,6 +140,14 @@ func TestAuthMDSaysFirstHowToFindTheAPI(t *testing.T) {
 		if top, _, _ := strings.Cut(string(documentsOf(t, cfg, "").AuthMD()), "\n## "); !strings.Contains(top, says) {
 			t.Errorf("%q is missing from\n%s", says, top)
 		}
+	}
+}
+
+func TestAuthMDNamesTheGraceOfARefresh(t *testing.T) {
+	cfg := site("authkit", "email", "mail")
+	cfg.TTL.RefreshGrace = config.Duration(45 * time.Second)
+	if page := string(documentsOf(t, cfg, "").AuthMD()); !strings.Contains(page, "succeeds for\n45s") {
+		t.Errorf("the grace is missing from\n%s", page)
 	}
 }
 
