@@ -44,16 +44,18 @@ func (*host) Placeholder(r *http.Request, name string) string {
 	return value
 }
 
-// Expose serves {http.auth.user.*}, from which access logs also take user_id.
 func (*host) Expose(r *http.Request, placeholders func(name string) (any, bool)) {
 	replacerOf(r).Map(placeholders)
 }
 
+// Identified tells the access log. Its user_id is a placeholder, and the
+// gateway's own endpoints expose none.
 func (*host) Identified(r *http.Request, identity *agentauth.Identity) {
 	ctx := r.Context()
 	if server, ok := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server); !ok || server.Logs == nil {
 		return
 	}
+	replacerOf(r).Set("http.auth.user.id", identity.Fact("id"))
 	if fields, ok := ctx.Value(caddyhttp.ExtraLogFieldsCtxKey).(*caddyhttp.ExtraLogFields); ok {
 		fields.Set(zap.String("registration_id", identity.Fact("registration")))
 		if email := identity.Fact("email"); email != "" {

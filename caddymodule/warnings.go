@@ -95,13 +95,15 @@ func proxyLogs(ctx caddy.Context, name string) (shown bool) {
 
 // warnOfCalls checks how the rule at an index uses agent_call.
 func (h *Handler) warnOfCalls(ctx caddy.Context, index int, sets caddyhttp.MatcherSets) {
+	const unsafe = "is not safe: the call passes by another name, or on a path that rpc does not name; list the calls that are allowed, with require, instead"
 	option, denies := config.RuleOption(index), h.Rules[index].Action == config.Deny
 	switch plain, negated := usesCalls(sets); {
 	case (plain || negated) && len(h.RPC) == 0:
 		h.warn(ctx, option, "agent_call matches nothing without rpc; add: rpc <jsonrpc|xmlrpc|graphql> <matcher>")
-	case denies && plain, !denies && negated:
-		h.warn(ctx, option, "a deny on agent_call is not safe: the call passes by another name, or on a path that rpc does not name; "+
-			"list the calls that are allowed, with require, instead")
+	case denies && plain:
+		h.warn(ctx, option, "a deny on agent_call "+unsafe)
+	case !denies && negated:
+		h.warn(ctx, option, "a negated agent_call "+unsafe)
 	}
 }
 
@@ -109,7 +111,7 @@ func usesCalls(sets []caddyhttp.MatcherSet) (plain, negated bool) {
 	for _, matcher := range slices.Concat(sets...) {
 		switch matcher := matcher.(type) {
 		case *MatchCall:
-			plain = true
+			plain = plain || !slices.Contains(*matcher, "*") // which names no call, but asks whether there is one
 		case *caddyhttp.MatchNot:
 			inner, twice := usesCalls(matcher.MatcherSets)
 			plain, negated = plain || twice, negated || inner

@@ -69,7 +69,7 @@ func TestEachCallMustPassTheRules(t *testing.T) {
 		want.Equal(t, "explain "+c.body, explain(t, g, "POST", c.path, "--registration", anonymous.RegistrationID, "--data", c.body).Status, c.status)
 		want.Equal(t, "the body upstream", string(writer.Send("POST", c.path, c.body, typeForm).Echo().Body), c.body)
 	}
-	want.Text(t, "the refusal", reader.Send("POST", "/graphql", `{"query":"mutation { remove }"}`, typeJSON).Message, "api.write", "mutation:remove")
+	want.Text(t, "the refusal", reader.Send("POST", "/graphql", `{"query":"mutation { remove }"}`, typeJSON).Member("errors"), "api.write", "mutation:remove")
 	reader.Get("/graphql?query=" + url.QueryEscape("{ notes }")).Echo()
 	reader.Get("/graphql?query="+url.QueryEscape("mutation { remove }")).WantError(403, "insufficient_scope")
 	reader.Get("/graphql").WantError(403, "insufficient_scope")

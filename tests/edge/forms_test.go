@@ -93,6 +93,10 @@ func TestALateOverrideIsJudged(t *testing.T) {
 			want.Equal(t, "what arrived is the start of the form", strings.HasPrefix(upload, got) || strings.HasPrefix(filler+"&", got), true)
 		}
 	}
+	for _, padding := range []string{"", filler} { // as Laravel takes it
+		agent.Send("POST", "/notes", `{"a":"`+padding+`","_method":"DELETE"}`, typeJSON).WantError(403, "access_denied")
+		agent.Send("POST", "/notes", `{"a":"`+padding+`","b":{"_method":"DELETE"}}`, typeJSON).Echo()
+	}
 	agent.Send("POST", "/notes", upload+part("_method", "PURGE")+lastPart, typeMultipart).WantError(400, "")
 	agent.Send("POST", "/notes", upload+part("_method", "PURGE")+lastPart, typeMultipart, "X-HTTP-Method-Override: PURGE").Echo()
 	agent.Send("POST", "/notes", upload+"--edge junk\r\n"+lastPart, typeMultipart).WantError(403, "access_denied")

@@ -103,6 +103,7 @@ func TestEveryReadingOfAURLIsJudged(t *testing.T) {
 	for _, target := range []string{"//notes/1", "/index.php/notes", "/a%20b/100%25", "/report?action=view&id[]=1&id[]=2&a.b=c"} {
 		want.Equal(t, "the URI upstream", reader.Raw("GET", target, "").Echo().URI, target)
 	}
+	reader.Raw("GET", "/notes?_method=GET;a=1", "").WantError(400, "")
 	g.Agent(t).Raw("GET", "/notes%3F.css", "").WantError(401, "")
 	want.Text(t, "%2F", reader.Raw("GET", "/a%2Fb", "").WantError(400, "").Message, "allow_in_path encoded_slash")
 	want.Text(t, ";", reader.Raw("GET", "/a;b", "").WantError(400, "").Message, "allow_in_path semicolon")

@@ -33,7 +33,7 @@ func TestRiskyConfigurationsDrawAWarning(t *testing.T) {
 		site("uri strip_prefix /api\nDIRECTIVE\nhandle_path /v1/* {\nrespond 200\n}", ""): "",
 		site("route {\nuri strip_prefix /api\nDIRECTIVE\n}", ""):                          "",
 		site(plain, "rpc jsonrpc /rpc\ndeny @calls"):                                      "a deny on agent_call is not safe",
-		site(plain, "rpc jsonrpc /rpc\nrequire @others api.read"):                         "a deny on agent_call is not safe",
+		site(plain, "rpc jsonrpc /rpc\nrequire @others api.read"):                         "a negated agent_call is not safe",
 		site(plain, "rpc jsonrpc /rpc\nrequire @calls api.read\ndeny @others"):            "",
 		site(plain, "require @calls api.read"):                                            "without rpc",
 	} {

@@ -11,8 +11,9 @@ import (
 )
 
 const (
-	// A shorter secret would be found in honest headers.
-	minSecret = 8
+	// A secret shorter than minSecret would be found within honest headers, so
+	// it counts only as the end of one.
+	minWord, minSecret = 4, 8
 	// A user's attribute this long is taken for a key, whatever its name.
 	minKey = 16
 )
@@ -55,7 +56,9 @@ func removeValues(header http.Header, name string, unwanted func(value string) b
 }
 
 func (f *flight) holdsSecret(value string) bool {
-	return slices.ContainsFunc(f.secrets, func(secret string) bool { return strings.Contains(value, secret) })
+	return slices.ContainsFunc(f.secrets, func(secret string) bool {
+		return len(secret) >= minSecret && strings.Contains(value, secret) || lastWord(value) == secret
+	})
 }
 
 // steersSharedCaches knows the headers that outrank Cache-Control at a CDN or nginx.
@@ -90,7 +93,10 @@ func (in *injection) secretsIn(value string, id *Identity) (secrets []string) {
 		return nil
 	}
 	add := func(text string, minLength int) {
-		if text = lastWord(text); len(text) >= minLength {
+		if _, credentials, _ := strings.Cut(text, " "); len(credentials) >= minSecret {
+			text = credentials // without its scheme
+		}
+		if len(text) >= minLength {
 			secrets = append(secrets, slices.Compact([]string{text, url.QueryEscape(text)})...)
 		}
 	}
@@ -100,20 +106,19 @@ func (in *injection) secretsIn(value string, id *Identity) (secrets []string) {
 			case part.Kind == config.SecretPlaceholder, part.Kind == config.Literal && len(template) == 1:
 				add(part.Text, minLength)
 			case part.Kind == config.UserPlaceholder && secretAttribute.MatchString(part.Text):
-				add(id.Fact(part.Text), minSecret)
+				add(id.Fact(part.Text), minWord)
 			case part.Kind == config.UserPlaceholder && strings.HasPrefix(part.Text, "attr.") && !strings.ContainsAny(id.Fact(part.Text), "@."):
 				add(id.Fact(part.Text), minKey)
 			}
 		}
 	}
 	if !in.basic {
-		addParts(in.value, minSecret)
+		addParts(in.value, minWord)
 		return secrets
 	}
-	add(strings.TrimRight(value, "="), minSecret)
-	if password, _ := fill(in.password, id, func(string) string { return "" }); len(password) >= minSecret {
-		add(password, minSecret)
-	} else {
+	add(strings.TrimRight(lastWord(value), "="), minWord)
+	password, _ := fill(in.password, id, func(string) string { return "" })
+	if add(password, minWord); len(password) < minKey {
 		addParts(in.value, minKey) // many APIs take a key as the user
 	}
 	return secrets

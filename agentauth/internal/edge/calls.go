@@ -47,6 +47,7 @@ func (t *trial) readCalls(kind config.RPCKind) ([]string, error) {
 		return calls, nil
 	}
 	r := t.source
+	t.graphQL = kind == config.GraphQL
 	body, err := t.holdBody()
 	if err != nil {
 		return nil, err

@@ -111,6 +111,9 @@ func (e *Edge) serve(w http.ResponseWriter, r *http.Request, sent *url.URL, agen
 		if r.ContentLength > maxDrained && r.ProtoMajor == 1 {
 			w.Header().Set("Connection", "close") // or the answer would wait for the body
 		}
+		if f.graphQL {
+			err = toGraphQLClient{err}
+		}
 		return e.refuse(w, answer.challenge, err)
 	}
 	if f.need.public {

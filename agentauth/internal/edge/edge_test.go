@@ -9,7 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/coretest"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
@@ -127,47 +126,4 @@ func TestALaterHandlerCannotChangeTheCachedHeaders(t *testing.T) {
 	if again.Get("X-Agent-User-Email") != "ada@example.com" || seen.Get("X-Agent-Status") != "verified" {
 		t.Errorf("the first request has %v, and the next %v", seen, again)
 	}
-}
-
-type discard struct{ header http.Header }
-
-func (d discard) Header() http.Header       { return d.header }
-func (discard) Write(p []byte) (int, error) { return len(p), nil }
-func (discard) WriteHeader(int)             {}
-
-// BenchmarkCachedToken is the whole edge, with 1,000 live tokens. In a server
-// each request also has a new header map, which our headers make grow.
-func BenchmarkCachedToken(b *testing.B) {
-	site := coretest.New(b, func(o *core.Options) {
-		o.Config.Headers = []config.Header{{Name: "X-Remote-User", Value: "{http.auth.user.email}"}}
-		o.Now = time.Now
-	})
-	e := newEdge(b, site)
-	tokens := make([][]string, 1000)
-	for i := range tokens {
-		tokens[i] = []string{"Bearer " + site.Verified(fmt.Sprint(i), fmt.Sprintf("user%d@example.com", i)).Bearer.Token}
-	}
-	b.Run("edge alone", func(b *testing.B) { serveAll(b, e, tokens, func(h http.Header) http.Header { clear(h); return h }) })
-	b.Run("new header map", func(b *testing.B) { serveAll(b, e, tokens, func(http.Header) http.Header { return http.Header{} }) })
-}
-
-func serveAll(b *testing.B, e *Edge, tokens [][]string, emptied func(http.Header) http.Header) {
-	agent, accept := []string{"example-agent/1.0"}, []string{"*/*"}
-	b.ReportAllocs()
-	b.RunParallel(func(pb *testing.PB) {
-		r, w := httptest.NewRequest(http.MethodGet, "/v1/orders/42?expand=items", nil), discard{http.Header{}}
-		sent, forwarded := 0, 0
-		next := nextFunc(func(w http.ResponseWriter, r *http.Request) {
-			forwarded += len(r.Header["X-Remote-User"])
-			w.WriteHeader(http.StatusOK)
-		})
-		for ; pb.Next(); sent++ {
-			r.Header = emptied(r.Header)
-			r.Header["Authorization"], r.Header["User-Agent"], r.Header["Accept"] = tokens[sent%len(tokens)], agent, accept
-			_ = e.Serve(w, r, r.URL, next) // counted by next
-		}
-		if forwarded != sent {
-			b.Errorf("%d of %d requests were forwarded", forwarded, sent)
-		}
-	})
 }

@@ -56,10 +56,14 @@ func foldField(c byte) byte {
 	return c
 }
 
-// cutPair cuts a query or a form after its first parameter.
+// cutPair cuts a query or a form after its first parameter. Some frameworks end
+// one at a semicolon and some do not, so a value keeps it, and names no method.
 func cutPair(text string) (pair, rest string, found bool) {
 	for i := range len(text) {
-		if text[i] == '&' || text[i] == ';' {
+		switch {
+		case text[i] == ';' && strings.Contains(text[:i], "="):
+			return text[:i+1], text[i+1:], true
+		case text[i] == ';', text[i] == '&':
 			return text[:i], text[i+1:], true
 		}
 	}

@@ -21,8 +21,6 @@ var (
 	anyCharset = regexp.MustCompile(`charset\W*([\w.:-]*)`)
 	// asciiCharset matches the charsets that spell our fields' names as ASCII does.
 	asciiCharset = regexp.MustCompile(`^(|utf-?8|(us-)?ascii|iso[-_]?8859-\d+|latin-?\d|(windows-|cp)125\d|koi8-[ru]|gb(k|2312|18030)|big5|euc-(jp|kr)|shift[-_]jis|windows-31j)$`)
-
-	errBrokenForm = badRequest("The form could not be read to its end; send it again.")
 )
 
 // unscannable says why a form's fields cannot be known. It completes "The form".
@@ -52,8 +50,9 @@ type formScanner interface {
 // formKind makes a scanner for one encoding of forms.
 type formKind func(search) formScanner
 
-// kindOfForm returns nil if no backend would take r's body for a form.
-func kindOfForm(r *http.Request, watchesAll bool) (kind formKind, untyped bool, err error) {
+// kindOfForm returns nil if no backend would take r's body for a form. With
+// mayStream, the client could be waiting for an answer before it sends the rest.
+func kindOfForm(r *http.Request, watchesAll bool) (kind formKind, mayStream bool, err error) {
 	if r.ContentLength == 0 || r.Body == nil || r.Method == http.MethodConnect {
 		return nil, false, nil
 	}
@@ -61,14 +60,20 @@ func kindOfForm(r *http.Request, watchesAll bool) (kind formKind, untyped bool, 
 	contentType := strings.Join(types, ",")
 	lower := strings.ToLower(contentType)
 	isMultipart, isEncoded := strings.Contains(lower, "multipart/"), strings.Contains(lower, "form-urlencoded")
+	isJSON := strings.Contains(lower, "/json") || strings.Contains(lower, "+json")
 	// Rack takes an untyped POST for a form, and FastCGI labels any untyped body as one.
-	untyped = strings.Trim(lower, ",") == "" && (watchesAll || strings.EqualFold(r.Method, http.MethodPost) || r.Method != strings.ToUpper(r.Method))
+	untyped := strings.Trim(lower, ",") == "" && (watchesAll || strings.EqualFold(r.Method, http.MethodPost) || r.Method != strings.ToUpper(r.Method))
 	isCompressed := func(coding string) bool { return !strings.EqualFold(coding, "identity") }
 	isForeign := func(charset []string) bool { return !asciiCharset.MatchString(charset[1]) }
 	switch {
-	case !isMultipart && !isEncoded && !untyped:
+	case isMultipart || isEncoded || untyped:
+	case isJSON && strings.EqualFold(r.Method, http.MethodPost):
+		return jsonObject, true, nil
+	default:
 		return nil, false, nil
-	case len(types) > 1 || isMultipart && isEncoded:
+	}
+	switch {
+	case len(types) > 1 || isEncoded && (isMultipart || isJSON):
 		return nil, false, unscannable("has more than one type")
 	case slices.ContainsFunc(listed(r.Header["Content-Encoding"]), isCompressed):
 		return nil, false, unscannable("is compressed")
@@ -81,28 +86,34 @@ func kindOfForm(r *http.Request, watchesAll bool) (kind formKind, untyped bool, 
 	return urlencodedForm, untyped, nil
 }
 
-// searchForm scans as much of a form as may be waited for. The body reads as before afterwards.
+// peek returns the start of a body, which reads as before afterwards.
+func peek(r *http.Request, limit int64) (string, error) {
+	start, err := io.ReadAll(io.LimitReader(r.Body, limit))
+	r.Body = struct {
+		io.Reader
+		io.Closer
+	}{io.MultiReader(bytes.NewReader(start), r.Body), r.Body}
+	return string(start), err
+}
+
+// searchForm scans as much of a form as may be waited for.
 func (t *trial) searchForm() error {
 	r, denied := t.source, t.edge.deniedParams
-	kind, untyped, err := kindOfForm(r, denied != nil)
+	kind, mayStream, err := kindOfForm(r, denied != nil)
 	switch {
 	case kind == nil:
-	case r.ContentLength > maxForm, untyped && r.ContentLength < 0: // more likely a stream, which must not wait
+	case r.ContentLength > maxForm, mayStream && r.ContentLength < 0:
 		t.unscanned = kind
 	default:
-		start, readErr := io.ReadAll(io.LimitReader(r.Body, maxForm+1))
+		start, readErr := peek(r, maxForm+1)
 		if readErr != nil {
-			return errBrokenForm
+			return errBrokenBody
 		}
-		r.Body = struct {
-			io.Reader
-			io.Closer
-		}{io.MultiReader(bytes.NewReader(start), r.Body), r.Body}
 		var named []string
 		_, err = kind(search{denied, func(value string) (err error) {
 			named, err = distinctMethods(append(named, value))
 			return err
-		}}).scan(string(start), len(start) <= maxForm)
+		}}).scan(start, len(start) <= maxForm)
 		if t.named = append(t.named, named...); err == nil && len(start) > maxForm {
 			t.unscanned = kind
 		}

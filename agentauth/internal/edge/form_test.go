@@ -1,6 +1,7 @@
 package edge
 
 import (
+	"encoding/json"
 	"errors"
 	"io"
 	"net/http"
@@ -13,6 +14,7 @@ import (
 
 const (
 	typeForm      = "application/x-www-form-urlencoded"
+	typeJSON      = "application/json"
 	typeMultipart = "multipart/form-data; boundary=b"
 )
 
@@ -51,6 +53,7 @@ func TestWhatFormsHold(t *testing.T) {
 		{typeForm, "payment_method=card&method=x&a=_method&rest_routes=1&my_rest_route&rest-route=1&user[name]=a", ""},
 		{typeForm, `{"text":"` + strings.Repeat("x", 3*scanBuffer) + `"}`, ""},
 		{typeForm, "a=1;%5Fmethod=delete", "DELETE"},
+		{typeForm, "_method=put;a=1", "PUT;"},
 		{typeForm, "+.method=DELETE&_method[]=put", "DELETE PUT"},
 		{typeForm, "%5Fmethod%00%zz=DELETE", "DELETE"},
 		{typeForm, strings.Repeat("a=b&", scanBuffer) + "_method=DELETE", "DELETE"},
@@ -66,6 +69,12 @@ func TestWhatFormsHold(t *testing.T) {
 		{typeForm + `; a="multipart/"; boundary=b`, "a=1", "unscannable"},
 		{"", "_method=DELETE", "DELETE"},
 		{"text/plain", "_method=DELETE", ""},
+
+		{typeJSON, `{"a":"\\\",\"_method\":\"PUT\\","b":{"_method":"PUT"},"c":["_method"],"rest_route":"/"}`, ""},
+		{typeJSON, `{"_method":"by hand","_method":7} {"_method":"PUT"}`, ""},
+		{typeJSON, `[{"_method":"PUT"}]`, ""},
+		{typeJSON, `{"` + strings.Repeat("a", 2*maxField) + `":[{}], "_\u006dethod" : "\u0064elete"}`, "DELETE"},
+		{typeJSON, `{"_method"` + strings.Repeat(" ", maxField) + `:"DELETE"}`, "unscannable"},
 
 		{typeMultipart, part(`name="payment_method"; filename="_method"`), ""},
 		{typeMultipart, "preamble\r\n" + part(`name=file[]; filename="a"b.txt"`) + "epilogue", ""},
@@ -116,6 +125,7 @@ func TestWhatFormsHold(t *testing.T) {
 // net/http finds in it is missed, and that it does not matter how it arrives.
 func FuzzForm(f *testing.F) {
 	f.Add(typeForm, "a=b&_method=put")
+	f.Add(typeJSON, `{"a":[1,"\""],"_method":"put"}`)
 	f.Add(typeForm, "rest%5Froute=/a")
 	f.Add(typeMultipart, "--b\r\nContent-Disposition: form-data; name=_method\r\n\r\nPUT\r\n--b--")
 	f.Add(typeMultipart, "--b\r\nContent-Disposition: form-data; name=\"rest_route\"\r\n\r\n/a\r\n--b--")
@@ -133,6 +143,11 @@ func FuzzForm(f *testing.F) {
 		backend := httptest.NewRequest(http.MethodPost, "/", strings.NewReader(body))
 		backend.Header.Set("Content-Type", contentType)
 		method := strings.ToUpper(backend.FormValue("_method"))
+		var object map[string]any
+		if contentType == typeJSON && json.Unmarshal([]byte(body), &object) == nil {
+			named, _ := object["_method"].(string)
+			method = strings.ToUpper(named)
+		}
 		if backend.Form.Has("rest_route") || slices.Contains(lateMethods, method) && !slices.Contains(found, method) {
 			t.Errorf("found %q, but a backend finds %v", found, backend.Form)
 		}

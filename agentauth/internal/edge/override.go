@@ -53,7 +53,6 @@ func overridesInQuery(query string) []string {
 	return methods
 }
 
-// searchQuery also splits at semicolons, as older frameworks do.
 func searchQuery(query string, denied []string) (methods []string, err error) {
 	for query != "" {
 		var pair string

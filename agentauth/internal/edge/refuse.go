@@ -24,6 +24,7 @@ type refusal struct {
 	// parameters follow resource_metadata in the challenge.
 	parameters string
 	retryAfter time.Duration
+	asGraphQL  bool
 }
 
 func (r *refusal) Error() string { return r.message }
@@ -105,12 +106,26 @@ func refusalFor(err error) *refusal {
 	return denied(no.Message)
 }
 
+// toGraphQLClient marks an error for a client that may ignore the status, and
+// take any JSON without errors for a success.
+type toGraphQLClient struct{ error }
+
+func (e toGraphQLClient) Unwrap() error { return e.error }
+
+type graphQLProblem struct {
+	protocol.Problem
+	Errors [1]struct {
+		Message string `json:"message"`
+	} `json:"errors"`
+}
+
 func (e *Edge) refuse(w http.ResponseWriter, challenge string, err error) error {
 	if errors.As(err, new(*matchError)) {
 		return err
 	}
-	answer := refusalFor(err)
-	e.write(w, answer, challenge)
+	answer := *refusalFor(err)
+	answer.asGraphQL = errors.As(err, new(toGraphQLClient))
+	e.write(w, &answer, challenge)
 	if errors.Is(err, context.Canceled) {
 		return nil // the client hung up, which must not look like an outage
 	}
@@ -133,7 +148,13 @@ func (p *Policy) write(w http.ResponseWriter, r *refusal, challenge string) {
 	}
 	protocol.AllowAnyOrigin(w)
 	protocol.SetRetryAfter(w, r.retryAfter)
-	protocol.WriteProblem(w, r.status, r.code, r.message)
+	if !r.asGraphQL {
+		protocol.WriteProblem(w, r.status, r.code, r.message)
+		return
+	}
+	body := graphQLProblem{Problem: protocol.NewProblem(r.code, r.message)}
+	body.Errors[0].Message = r.message
+	protocol.WriteJSON(w, r.status, body)
 }
 
 // logOutage writes a line a second, however many requests fail.

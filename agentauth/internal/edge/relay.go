@@ -27,7 +27,7 @@ func mayHaveTrailers(r *http.Request) bool { return r.ContentLength < 0 || r.Tra
 
 // relayBody makes forwarded, a copy of source, read through a relay.
 func relayBody(forwarded, source *http.Request, policy *Policy, agents bool) {
-	if source.Body == nil || source.Body == http.NoBody {
+	if source.Body == nil || source.ContentLength == 0 && source.Trailer == nil {
 		return
 	}
 	body := &relay{source: source, policy: policy, agents: agents}

@@ -68,7 +68,9 @@ func holdsOpaqueToken(text string) bool {
 			break
 		}
 		start += skipped
-		if hasOurPrefix(text[start:]) && (start == 0 || fold(text[start-1]) == '-') && len(base64Run(text[start:])) == core.TokenLength {
+		end := start + core.TokenLength
+		if hasOurPrefix(text[start:]) && len(base64Run(text[start:min(end, len(text))])) == core.TokenLength &&
+			(start == 0 || fold(text[start-1]) == '-') && (end == len(text) || fold(text[end]) == '-') {
 			return true
 		}
 	}

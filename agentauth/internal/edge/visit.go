@@ -37,6 +37,7 @@ type visit struct {
 	// held is the body, if it was read for its calls.
 	held *heldBody
 
+	graphQL    bool // the request is for rpc graphql
 	judging    bool
 	identified bool
 	call       string // the one being judged
@@ -56,8 +57,8 @@ func (v *visit) admit(found survey) error {
 		return err
 	}
 	err = v.permit(v.need)
-	if v.identity != nil && v.isAgents() {
-		v.identified = !v.need.public
+	if v.identity != nil && !v.need.public {
+		v.identified = true
 		v.edge.host.Identified(v.source, v.identity)
 	}
 	if err == nil && t.unscanned != nil {
