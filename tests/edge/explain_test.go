@@ -3,6 +3,7 @@ package edge
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
@@ -83,7 +84,7 @@ func TestExplainTakesHeadersAndData(t *testing.T) {
 		{"MOVE", "", []string{"Destination: /private/a"}, 403},
 		{"GET", "", []string{"X-Flagged: yes"}, 403},
 	} {
-		headers := append(c.headers, "Authorization: Bearer "+verified.Credential)
+		headers := slices.Concat(c.headers, []string{"Authorization: Bearer " + verified.Credential})
 		g.Agent(t).Send(c.method, "/notes", c.body, headers...).WantStatus(c.status)
 		args := []string{c.method, "/notes", "--data", c.body}
 		for _, header := range headers {

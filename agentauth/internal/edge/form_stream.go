@@ -112,7 +112,7 @@ func (f *scannedForm) fill() {
 	n, f.ended = f.source.Read(f.buffer[len(f.buffer):cap(f.buffer)])
 	f.buffer = f.buffer[:len(f.buffer)+n]
 	if f.scanner != nil {
-		f.cleared, f.refusal = f.scanner.scan(string(f.buffer), f.ended == io.EOF)
+		f.cleared, f.refusal = f.scanner.scan(string(f.buffer), errors.Is(f.ended, io.EOF))
 	}
 	if why, ok := errors.AsType[unscannable](f.refusal); ok {
 		f.scanner, f.refusal = nil, f.unscannable(why)

@@ -3,6 +3,7 @@ package edge
 import (
 	"encoding/base64"
 	"encoding/json"
+	"errors"
 	"net/http"
 	"slices"
 	"strings"
@@ -25,11 +26,11 @@ var (
 // checkTokens refuses a request whose tokens cannot be kept from the upstream,
 // or told apart. A URL is not repaired, since the server keeps copies of it.
 func (v *visit) checkTokens(found survey) error {
-	if v.failure == error(errNoToken) && (found.strayInURL || found.strayInHeader) {
+	if (found.strayInURL || found.strayInHeader) && errors.Is(v.failure, errNoToken) {
 		v.failure = errMisplacedToken
 	}
 	switch {
-	case v.failure == error(errTwoAuthorizations), v.failure == error(errTwoTokens):
+	case errors.Is(v.failure, errTwoAuthorizations), errors.Is(v.failure, errTwoTokens):
 		return v.failure
 	case found.strayInURL && v.failure != nil:
 		return v.failure
