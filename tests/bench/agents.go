@@ -59,7 +59,7 @@ func (a agent) register(tx storage.Tx, at storage.Instant) error {
 	reg := &storage.Registration{
 		ID: a.id("reg_", at), Flow: storage.FlowProvider, Status: storage.StatusVerified, Type: "agent-provider",
 		UserID: user.ID, Email: user.Email, Scopes: seededScopes,
-		Issuer: issuer, Subject: a.user().Subject, Platform: provider.Platform, CreatedAt: at, LinkedAt: at,
+		Issuer: issuer, Subject: a.user().Subject, Platform: provider.Platform, CreatedAt: at, LinkedAt: at, Vouched: true,
 	}
 	if err := storage.Users.Put(tx, user.ID, user); err != nil {
 		return err

@@ -2,13 +2,13 @@ package main
 
 import (
 	"fmt"
-	"log"
 )
 
 // registerCase sets durable writes on PostgreSQL, near and far, against the same
 // on bbolt, and those against plain bbolt commits.
 func registerCase(b *bench) error {
-	gateways, err := startAll(on(b.boltStore, b.startOn), on(b.postgresStore, b.startOn), b.startFar(1), b.startFar(2))
+	gateways, err := startAll(on(b.boltStore, b.startWithCodeFlow), on(b.postgresStore, b.startWithCodeFlow),
+		on(b.farStore, b.startWithCodeFlow), on(b.farStore, b.startTwoNodes))
 	if err != nil {
 		return err
 	}
@@ -20,6 +20,10 @@ func registerCase(b *bench) error {
 		"Each has a new subject and user, is on disk before its answer, and is logged to a file. "+
 			"A plain write puts four values of 400 bytes at random keys. All the stores grow as the rounds go on. "+twoNodesNote(many))
 
+	if err := b.measureRefreshes(gateways); err != nil {
+		return err
+	}
+
 	lone, err := b.compareWithPlain("plain bbolt, one Update", gateways[:3], 1)
 	if err != nil {
 		return err
@@ -28,30 +32,35 @@ func registerCase(b *bench) error {
 	return nil
 }
 
-// startFar returns how to start one or two nodes on a distant database.
-func (b *bench) startFar(nodes int) func() (*contender, error) {
-	return func() (*contender, error) {
-		near, err := b.postgresStore(liveTokens)
+func (b *bench) measureRefreshes(gateways []*contender) error {
+	var trials []trial
+	for _, gateway := range gateways {
+		refreshes, err := b.refreshTrial(gateway)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		far, trip, err := b.afar(near)
-		if err != nil {
-			return nil, err
-		}
-		log.Printf("a round trip through the proxy takes %v", trip)
-		name := fmt.Sprintf("agent_auth, PostgreSQL %v away", addedDelay)
-		first, err := b.startGateway(name, far, "", b.upstream.Agent)
-		if err != nil || nodes == 1 {
-			return first, err
-		}
-		second, err := b.startGateway(name, far, "", b.upstream.Agent)
-		if err != nil {
-			return nil, err
-		}
-		first.name, first.peer, first.pids = name+", two nodes", second.address, append(first.pids, second.server.pid())
-		return first, nil
+		trials = append(trials, refreshes)
 	}
+	all, err := b.measure("refresh", trials)
+	if err != nil {
+		return err
+	}
+	writeTable(all, "Share of the gateway on bbolt", perSecond).print(fmt.Sprintf("Refreshes from %d clients", manyClients),
+		fmt.Sprintf("Each client has %d sessions of the code flow, and rotates their refresh tokens in turn. %s", sessionsPerClient, twoNodesNote(all)))
+	return nil
+}
+
+func (b *bench) startTwoNodes(s store) (*contender, error) {
+	first, err := b.startWithCodeFlow(s)
+	if err != nil {
+		return nil, err
+	}
+	second, err := b.startWithCodeFlow(s)
+	if err != nil {
+		return nil, err
+	}
+	first.name, first.peer, first.pids = first.name+", two nodes", second.address, append(first.pids, second.server.pid())
+	return first, nil
 }
 
 // twoNodesNote compares the fourth series with the third.

@@ -42,6 +42,7 @@ const signedWithRules = `
 // store is a seeded store that one gateway may use up.
 type store struct {
 	directive string // the arguments of store
+	kind      string
 	agents    int
 	path      string    // for bbolt
 	database  *database // for PostgreSQL
@@ -52,7 +53,7 @@ func (b *bench) boltStore(agents int) (store, error) {
 	if err == nil {
 		path, err = copyInto(b.dir, path)
 	}
-	return store{directive: fmt.Sprintf("bolt %q", path), agents: agents, path: path}, err
+	return store{directive: fmt.Sprintf("bolt %q", path), kind: "bbolt", agents: agents, path: path}, err
 }
 
 func (b *bench) startGateway(name string, s store, extra, upstream string) (*contender, error) {
@@ -69,14 +70,10 @@ func (b *bench) startGateway(name string, s store, extra, upstream string) (*con
 }
 
 func (s store) String() string {
-	kind := "bbolt"
-	if s.database != nil {
-		kind = "PostgreSQL"
-	}
 	if s.agents == liveTokens {
-		return kind
+		return s.kind
 	}
-	return fmt.Sprintf("%s, %s tokens", kind, grouped(float64(s.agents)))
+	return fmt.Sprintf("%s, %s tokens", s.kind, grouped(float64(s.agents)))
 }
 
 // startOn starts a gateway with the default headers and rules.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log"
 	"log/slog"
 	"time"
 
@@ -33,7 +34,7 @@ func (b *bench) postgresStore(agents int) (store, error) {
 		return store{}, err
 	}
 	err = errors.Join(seed(b.ctx, opened, agents), opened.Close())
-	return store{directive: fmt.Sprintf("postgres %q", db.dsn), agents: agents, database: db}, err
+	return store{directive: fmt.Sprintf("postgres %q", db.dsn), kind: "PostgreSQL", agents: agents, database: db}, err
 }
 
 func (b *bench) startPostgres() (*database, error) {
@@ -69,30 +70,37 @@ func (db *database) number(ctx context.Context, query string) (n int, err error)
 	return n, err
 }
 
-// afar returns s as nodes reach it through a proxy that delays each round trip,
-// and the median time that a round trip then takes.
-func (b *bench) afar(s store) (store, time.Duration, error) {
+// farStore is reached through a proxy that delays each round trip.
+func (b *bench) farStore(agents int) (store, error) {
+	s, err := b.postgresStore(agents)
+	if err != nil {
+		return s, err
+	}
 	network, err := s.database.cluster.StartProxy()
 	if err != nil {
-		return s, 0, err
+		return s, err
 	}
 	b.atEnd(network.Close)
 	network.Delay(addedDelay)
 	dsn := network.DSN(s.database.dsn)
-	s.directive = fmt.Sprintf("postgres %q", dsn)
+	s.directive, s.kind = fmt.Sprintf("postgres %q", dsn), fmt.Sprintf("PostgreSQL %v away", addedDelay)
+	return s, logRoundTrip(b.ctx, dsn)
+}
 
-	conn, err := pgx.Connect(b.ctx, dsn)
+func logRoundTrip(ctx context.Context, dsn string) error {
+	conn, err := pgx.Connect(ctx, dsn)
 	if err != nil {
-		return s, 0, err
+		return err
 	}
-	defer conn.Close(b.ctx)
+	defer conn.Close(ctx)
 	var trips values
 	for range 51 {
-		trip, err := timed(func() error { return conn.Ping(b.ctx) })
+		trip, err := timed(func() error { return conn.Ping(ctx) })
 		if err != nil {
-			return s, 0, err
+			return err
 		}
-		trips = append(trips, float64(trip.elapsed))
+		trips = append(trips, elapsedMillis(trip))
 	}
-	return s, time.Duration(trips.quantile(0.5)), nil
+	log.Printf("a round trip through the proxy takes %s ms", trips)
+	return nil
 }

@@ -33,7 +33,7 @@ func seed(ctx context.Context, store storage.Store, count int) error {
 					return err
 				}
 			}
-			return nil
+			return storage.Sites.Put(tx, storage.Only, &storage.Site{Upgraded: true})
 		})
 		if err != nil {
 			return fmt.Errorf("seeding: %w", err)

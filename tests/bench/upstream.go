@@ -17,11 +17,13 @@ type upstream struct {
 	Open, Static, Agent, Remote, Signed, Forwarded string
 	// Authorizer answers forward_auth.
 	Authorizer string
+	// Login says that the address in a cookie is signed in.
+	Login string
 }
 
 func (b *bench) startUpstream() (*upstream, error) {
 	u := new(upstream)
-	if err := chooseFree(&u.Open, &u.Static, &u.Agent, &u.Remote, &u.Signed, &u.Forwarded, &u.Authorizer); err != nil {
+	if err := chooseFree(&u.Open, &u.Static, &u.Agent, &u.Remote, &u.Signed, &u.Forwarded, &u.Authorizer, &u.Login); err != nil {
 		return nil, err
 	}
 	var conf strings.Builder
@@ -36,7 +38,7 @@ func (b *bench) startUpstream() (*upstream, error) {
 	if err != nil {
 		return nil, err
 	}
-	return u, b.awaitListener(nginx, u.Authorizer)
+	return u, b.awaitListener(nginx, u.Login)
 }
 
 // served returns how many requests nginx has had.
