@@ -164,15 +164,17 @@ func TestOperatorLosesNoFileToABackup(t *testing.T) {
 func TestOperatorMovesASiteToAnotherDomain(t *testing.T) {
 	t.Parallel()
 	harness.EachStore(t, func(t *testing.T, store harness.Store) {
-		g, agent, cli := startOperated(t, store, "")
+		g, agent, cli := startOperated(t, store, "authorization_code")
 		ada, blocked, file := harness.NewUser(), harness.NewUser(), filepath.Join(g.Dir, "site.backup")
 		verified, identity := agent.Verified(ada), agent.ClaimedByReadBack(ada.Email).Identity
 		revoked := agent.Verified(blocked)
 		cli.Run("revoke", revoked.RegistrationID)
+		client := agent.RegisterClient(nil)
+		session := client.SignIn(ada.Email)
 		cli.Run("backup", file)
 
 		moved := harness.Start(t, harness.Config{
-			Store: store, Directive: harness.AllFlows, PublicURL: "https://new.example.com", Env: []string{"PROVIDER=" + g.Provider.Issuer},
+			Store: store, Directive: harness.AllFlows + "authorization_code", PublicURL: "https://new.example.com", Env: []string{"PROVIDER=" + g.Provider.Issuer},
 		})
 		restorer, restored := moved.Operator(t), moved.Agent(t)
 		want.Text(t, "without --from", moved.CLI(t, "agent-auth", "restore", file).Stderr, g.URL, "--from")
@@ -184,6 +186,7 @@ func TestOperatorMovesASiteToAnotherDomain(t *testing.T) {
 		want.ActsFor(t, restored, verified.Credential, ada.Email)
 		want.ActsFor(t, restored, restored.Token(identity.Assertion), ada.Email)
 		restored.Refresh(identity.RefreshToken.Value).OK()
+		want.ActsFor(t, restored, client.Via(restored).Refresh(session.RefreshToken).Tokens().AccessToken, ada.Email)
 		want.Dead(t, restored, revoked.Credential)
 		restored.AuthIDJAG(g.Provider.IDJAG(moved.URL, blocked, harness.AfterRevocation)).WantError(401, "interaction_required")
 		want.Equal(t, "the delegation", restored.AuthIDJAG(g.Provider.IDJAG(moved.URL, ada)).OK().RegistrationID, verified.RegistrationID)
