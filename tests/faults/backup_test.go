@@ -96,7 +96,7 @@ func TestRestoreReachesTheOtherNode(t *testing.T) {
 func TestBackupUnderLoadHoldsAllThatCameBefore(t *testing.T) {
 	t.Parallel()
 	harness.EachStore(t, func(t *testing.T, store harness.Store) {
-		g, d := start(t, onNew(t, store), harness.AllFlows), newDice(t)
+		g, d := start(t, onNew(t, store), loadSite), newDice(t)
 		earlier, meanwhile := newLoad(t, g, d), newLoad(t, g, d)
 		earlier.during(func() { earlier.awaitWrites(int64(scaled(100, 3000))) })
 		var path string

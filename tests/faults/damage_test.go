@@ -26,7 +26,7 @@ var pageSize = os.Getpagesize()
 // usedFile returns a stopped gateway, what it acknowledged, and its store.
 func usedFile(t *testing.T) (g *harness.Gateway, l *load, path string) {
 	path = filepath.Join(t.TempDir(), "store.db")
-	g = start(t, onBolt(path), harness.AllFlows)
+	g = start(t, onBolt(path), loadSite)
 	l = newLoad(t, g, newDice(t))
 	l.during(func() { l.awaitWrites(60) })
 	g.Stop(t)
@@ -105,7 +105,7 @@ func TestOverwrittenPageIsRefusedOrHarmless(t *testing.T) {
 			refusals++
 			continue
 		}
-		l.verify(func(*grant) bool { return true })
+		l.copied().verify(func(*grant) bool { return true })
 		storedEvents(t, g)
 		g.Stop(t)
 	}

@@ -30,7 +30,7 @@ func TestFullDisk(t *testing.T) {
 	t.Cleanup(func() { must(t, unix.Unmount(dir, unix.MNT_DETACH)) })
 	ballast := filepath.Join(dir, "ballast")
 	surviveFullDisk(t, disk{
-		g: start(t, onBolt(filepath.Join(dir, "store.db")), harness.AllFlows),
+		g: start(t, onBolt(filepath.Join(dir, "store.db")), loadSite),
 		fill: func() {
 			if err := os.WriteFile(ballast, make([]byte, 16<<20), 0o600); !errors.Is(err, unix.ENOSPC) {
 				t.Fatalf("want a full disk, got %v", err)
@@ -49,7 +49,7 @@ func TestFileSizeLimit(t *testing.T) {
 // limitedDisk fails every write past the store's first pages. The limit binds
 // the log too, so no complaint can be expected there.
 func limitedDisk(t *testing.T) disk {
-	g := start(t, onNew(t, harness.Bolt), harness.AllFlows)
+	g := start(t, onNew(t, harness.Bolt), loadSite)
 	var usual unix.Rlimit
 	must(t, unix.Prlimit(g.PID(), unix.RLIMIT_FSIZE, nil, &usual))
 	limit := func(size uint64) {

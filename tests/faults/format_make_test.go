@@ -24,7 +24,7 @@ const fixtureLifetime = 3650 * 24 * time.Hour
 var makeFixture = flag.Bool("make-fixture", false, "write testdata/format<N> for the current format, which must not have one yet")
 
 func startForFixture(t *testing.T, storeVariable string) *harness.Gateway {
-	var settings string
+	settings := "authorization_code\n"
 	for _, what := range []string{"access_token", "registration", "code", "claimed_assertion", "refresh_token", "audit"} {
 		settings += fmt.Sprintf("ttl %s %v\n", what, fixtureLifetime)
 	}
@@ -79,7 +79,7 @@ func makePostgresFixture(t *testing.T, dir string) {
 
 func recordFacts(t *testing.T, g *harness.Gateway, path string) {
 	made := facts{Until: time.Now().Add(fixtureLifetime).UTC().Truncate(time.Second)}
-	made.population = *populate(t, g)
+	made.population, made.Narrowings = *populate(t, g), narrow(t, g)
 	made.Registrations, made.Events = registrations(t, g), storedEvents(t, g)
 	encoded, err := json.MarshalIndent(made, "", "\t")
 	must(t, err)

@@ -29,6 +29,7 @@ const (
 // facts is what a fixture held when it was made.
 type facts struct {
 	population
+	Narrowings *narrowings `json:"narrowings"` // nil in format 1
 	// Until is the earliest that a lifetime can end, the audit trail's included.
 	Until         time.Time               `json:"until"`
 	Registrations []adminapi.Registration `json:"registrations"`
@@ -75,14 +76,20 @@ func wantFacts(t *testing.T, g *harness.Gateway, path string) {
 	must(t, json.Unmarshal(readFile(t, path), &want))
 	unexpired := time.Until(want.Until) > time.Hour
 	got := registrations(t, g)
+	if want.Narrowings == nil {
+		dropImpliedConsents(t, got)
+	}
 	for _, registration := range want.Registrations {
-		if !mayBeSwept(registration, unexpired) && !slices.ContainsFunc(got, func(r adminapi.Registration) bool { return reflect.DeepEqual(r, registration) }) {
+		if !want.mayBeSwept(registration, unexpired) && !slices.ContainsFunc(got, func(r adminapi.Registration) bool { return reflect.DeepEqual(r, registration) }) {
 			t.Errorf("want %+v among %+v", registration, got)
 		}
 	}
 	if unexpired {
 		wantTrailBegins(t, storedEvents(t, g), want.Events)
 		want.wantUnexpired(t, g)
+		if want.Narrowings != nil {
+			want.Narrowings.wantUnexpired(t, g)
+		}
 	}
 	want.wantLasting(t, g)
 
@@ -94,11 +101,26 @@ func wantFacts(t *testing.T, g *harness.Gateway, path string) {
 	wantDead(t, g, slices.Concat(want.Keys, want.Revoked)...)
 }
 
+// dropImpliedConsents checks and removes what format 1 did not list: a person
+// approved the scopes that the registration holds, with no end.
+func dropImpliedConsents(t *testing.T, all []adminapi.Registration) {
+	for i, r := range all {
+		if r.Consent != nil && (!slices.Equal(r.Consent.Scopes, r.Scopes) || !r.Consent.EndsAt.IsZero()) {
+			t.Errorf("%s holds %q, but its consent is %+v", r.ID, r.Scopes, r.Consent)
+		}
+		all[i].Consent = nil
+	}
+}
+
 // mayBeSwept reports whether time alone may have changed a registration. Of the
 // revoked ones, only a provider's delegations are kept for good.
-func mayBeSwept(r adminapi.Registration, unexpired bool) bool {
+func (f *facts) mayBeSwept(r adminapi.Registration, unexpired bool) bool {
 	if r.Status == "revoked" {
 		return r.Provider == ""
 	}
-	return !unexpired && !r.ExpiresAt.IsZero()
+	// A claimed one ends after its last credential.
+	gaveItsKeyBack := slices.ContainsFunc(f.Events, func(e adminapi.Event) bool {
+		return e.RegistrationID == r.ID && e.Name == "token.revoked" && e.By == "agent"
+	})
+	return r.Status == "claimed" && (gaveItsKeyBack || !unexpired) || !unexpired && !r.ExpiresAt.IsZero()
 }

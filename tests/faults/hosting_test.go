@@ -14,7 +14,7 @@ import (
 
 func TestPgBouncerInTransactionMode(t *testing.T) {
 	t.Parallel()
-	g := start(t, onPostgres(pgtest.New(t).Pooler(t).DSN, patientStaleness), harness.AllFlows)
+	g := start(t, onPostgres(pgtest.New(t).Pooler(t).DSN, patientStaleness), loadSite)
 	l := newLoad(t, g, newDice(t))
 	l.during(func() { l.awaitWrites(int64(scaled(100, 2000))) })
 	l.wantAllAnswered()
@@ -104,7 +104,7 @@ func TestReloadWithANewPasswordLetsRequestsFinish(t *testing.T) {
 func TestReloadsBetweenDSNsUnderLoad(t *testing.T) {
 	t.Parallel()
 	dsn := newDatabase(t)
-	g := start(t, onPostgres(dsn, patientStaleness), harness.AllFlows)
+	g := start(t, onPostgres(dsn, patientStaleness), loadSite)
 	l := newLoad(t, g, newDice(t))
 	l.during(func() {
 		for n := range scaled(4, 30) {

@@ -19,8 +19,8 @@ const (
 	retryPause = 10 * time.Millisecond
 )
 
-// load is clients that register, revoke and read as fast as they can, and
-// remember what was acknowledged. An answer that contradicts an earlier one
+// load is clients that register, sign in, refresh, revoke and read as fast as they
+// can, on a [loadSite], and remember what was acknowledged. An answer that contradicts an earlier one
 // fails the test at once. No answer, or 503, is only counted.
 type load struct {
 	t       testing.TB
@@ -85,7 +85,7 @@ func (l *load) wantAllAnswered() {
 }
 
 func (c *client) step() {
-	switch roll := c.dice.IntN(10); {
+	switch roll := c.dice.IntN(13); {
 	case roll < 2 || len(c.grants) == 0:
 		c.register(&grant{}, `{"type":"anonymous"}`)
 	case roll < 4:
@@ -95,8 +95,14 @@ func (c *client) step() {
 			fmt.Sprintf(`{"type":"identity_assertion","assertion_type":%q,"assertion":%q}`, harness.TypeIDJAG, idjag))
 	case roll < 6:
 		c.revoke(c.recentGrant())
+	case roll < 7:
+		c.signIn()
 	default:
-		c.use(c.recentGrant())
+		if held := c.recentGrant(); roll < 10 || held.refreshToken == "" || held.state != live {
+			c.use(held)
+		} else {
+			c.refresh(held)
+		}
 	}
 }
 
@@ -117,13 +123,15 @@ func (c *client) revoke(held *grant) {
 	if held.state == revoked {
 		return
 	}
-	target, body, contentType := "/oauth2/revoke", "token="+held.token, "application/x-www-form-urlencoded"
+	target, body, contentType := "/oauth2/revoke", "token="+held.token, formType
 	switch roll := c.dice.IntN(3); {
-	case roll == 0:
+	case roll == 0 && held.registration != "":
 		target, contentType = "http://"+c.g.Admin+adminapi.Prefix+"revoke", "application/json"
 		body = fmt.Sprintf(`{"registration_id":%q}`, held.registration)
 	case roll == 1 && held.idjag != "":
 		target, body, contentType = "/agent/auth/revoke", c.g.Provider.Logout(c.g.URL, held.user), "application/logout+jwt"
+	case held.refreshToken != "":
+		body = "client_id=" + loadClientID + "&token=" + held.refreshToken
 	}
 	held.state, held.verified = inDoubt, false
 	if _, ok := c.write(target, body, contentType); ok {

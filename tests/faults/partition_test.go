@@ -83,7 +83,7 @@ func TestNodeCutOffAnswers503AndHeals(t *testing.T) {
 func TestNodeCutOffUnderLoadDoesNotBlockTheOthers(t *testing.T) {
 	t.Parallel()
 	dsn, network, d := newDatabase(t), harness.SharedCluster(t).Proxy(t), newDice(t)
-	remote := start(t, onPostgres(network.DSN(dsn), defaultStaleness), harness.AllFlows)
+	remote := start(t, onPostgres(network.DSN(dsn), defaultStaleness), loadSite)
 	healthy, l := remote.AddNode(t, onPostgres(dsn, patientStaleness)), newLoad(t, remote, d)
 	var slowest time.Duration
 	for range scaled(1, 10) {

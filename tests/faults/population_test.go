@@ -2,6 +2,7 @@ package faults
 
 import (
 	"net/http"
+	"slices"
 	"testing"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
@@ -29,8 +30,8 @@ func preparePopulated(t *testing.T, storeVariable, settings string) *harness.Gat
 	return harness.Prepare(t, harness.Config{PublicURL: populatedURL, Directive: populatedSite + settings, Env: []string{storeVariable}})
 }
 
-func idjagFor(g *harness.Gateway, user provider.User) string {
-	return g.IDJAG(user, append([]provider.Change{freshly}, fromIssuer...)...)
+func idjagFor(g *harness.Gateway, user provider.User, changes ...provider.Change) string {
+	return g.IDJAG(user, slices.Concat([]provider.Change{freshly}, fromIssuer, changes)...)
 }
 
 // population is one of each kind of registration and credential.

@@ -31,7 +31,7 @@ func numberedSite(n int, store, more string) string {
 		}
 		reverse_proxy {$UPSTREAM}
 	}
-	`, store, n, harness.AllFlows+more)
+	`, store, n, loadSite+more)
 }
 
 func numbered(n int) harness.Config { return harness.Config{Sites: numberedSite(n, "{$STORE}", "")} }
@@ -59,7 +59,7 @@ func serveAndHangUp(w http.ResponseWriter, r *http.Request) {
 func TestReloadsUnderLoad(t *testing.T) {
 	t.Parallel()
 	harness.EachStore(t, func(t *testing.T, store harness.Store) {
-		g, d := start(t, onNew(t, store), harness.AllFlows), newDice(t)
+		g, d := start(t, onNew(t, store), loadSite), newDice(t)
 		g.Upstream.Handle(apiPath, serveAndHangUp)
 		before, _ := goroutines(t, g)
 		l, key, bad := newLoad(t, g, d), g.Agent(t).AnonymousKey(), badConfigs(t, g)
