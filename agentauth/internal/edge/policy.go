@@ -30,6 +30,9 @@ type Policy struct {
 	tokenHeaders []string
 	// basicChallenge is empty without token_from basic.
 	basicChallenge string
+	// grantParameter ends a 401's challenge where there may be MCP clients. They
+	// ask for the scopes named there, and seldom ask again.
+	grantParameter string
 
 	grants []*scopeSet // that most credentials have, to be shared
 
@@ -58,6 +61,9 @@ func Compile(cfg *config.Config, rules []Rule, calls []RPC, secret func(placehol
 		allowSemicolon:    slices.Contains(cfg.AllowInPath, config.Semicolon),
 	}
 	p.compileHeaders()
+	if cfg.AuthorizationCode != nil {
+		p.grantParameter = `, scope="` + strings.Join(cfg.Grant, " ") + `"`
+	}
 	for _, name := range cfg.DenyParams {
 		p.deniedParams = append(p.deniedParams, strings.Trim(name, "[]"))
 	}

@@ -140,6 +140,9 @@ func (e *Edge) refuse(w http.ResponseWriter, challenge string, err error) error 
 }
 
 func (p *Policy) write(w http.ResponseWriter, r *refusal, challenge string) {
+	if r.status == http.StatusUnauthorized {
+		challenge = strings.TrimSuffix(challenge, p.grantParameter) + p.grantParameter // the MCP server's has it already
+	}
 	if r.status == http.StatusUnauthorized || r.status == http.StatusForbidden {
 		w.Header().Set("WWW-Authenticate", challenge+r.parameters)
 	}

@@ -9,17 +9,15 @@ import (
 // response adds our challenges to the upstream's 401s, and buffers nothing.
 type response struct {
 	http.ResponseWriter
+	policy    *Policy
 	challenge string
-	basic     string // empty unless that scheme is offered too
+	withBasic bool
 }
 
 func (p *Policy) responseTo(w http.ResponseWriter, r *http.Request, sent *url.URL) response {
-	answer := response{ResponseWriter: w, challenge: p.challengeFor(sent.Path)}
 	// A browser would lay a password dialog over the application's own login.
-	if p.basicChallenge != "" && r.Header["Sec-Fetch-Site"] == nil {
-		answer.basic = p.basicChallenge
-	}
-	return answer
+	withBasic := p.basicChallenge != "" && r.Header["Sec-Fetch-Site"] == nil
+	return response{w, p, p.challengeFor(sent.Path), withBasic}
 }
 
 func (r *response) WriteHeader(status int) {
@@ -35,9 +33,9 @@ func (r *response) addChallenges() {
 		_, ok := cutScheme(challenge, "Basic ")
 		return ok
 	})
-	header.Add("WWW-Authenticate", r.challenge)
-	if r.basic != "" && !offersBasic {
-		header.Add("WWW-Authenticate", r.basic)
+	header.Add("WWW-Authenticate", r.challenge+r.policy.grantParameter)
+	if r.withBasic && !offersBasic {
+		header.Add("WWW-Authenticate", r.policy.basicChallenge)
 	}
 }
 
