@@ -75,6 +75,9 @@ type Attempt struct {
 	StartedAt Instant `cbor:"4,keyasint"`
 	ExpiresAt Instant `cbor:"5,keyasint"`
 
+	// Spelling is Email as it was given, if that differs.
+	Spelling string `cbor:"13,keyasint,omitempty"`
+
 	// Mailing is set until the mail server has taken the first mail.
 	Mailing bool `cbor:"6,keyasint,omitempty"`
 	// MailPaid means that the start paid for the next mail, but for its address's share.

@@ -109,4 +109,6 @@ type User struct {
 	// AwaySince is when the address was first missed in the directory.
 	AwaySince Instant `cbor:"5,keyasint,omitempty"`
 	CreatedAt Instant `cbor:"6,keyasint"`
+	// Spelling is Email as the directory must be asked for it, if that differs.
+	Spelling string `cbor:"7,keyasint,omitempty"`
 }

@@ -31,8 +31,10 @@ type Secret struct {
 	Ceremony Ceremony `cbor:"14,keyasint,omitempty"`
 	// ShowsCode stands for Ceremony in format 1, and is only read.
 	ShowsCode bool `cbor:"12,keyasint,omitempty"`
-	// Email is who a login, a session or a proof is for.
-	Email string `cbor:"13,keyasint,omitempty"`
+	// Email is who a login, a session or a proof is for, and Spelling how that
+	// was given, if it differs.
+	Email    string `cbor:"13,keyasint,omitempty"`
+	Spelling string `cbor:"19,keyasint,omitempty"`
 	// A proof holds the hash of its Browser's cookie, and the query of its Request.
 	Browser string `cbor:"17,keyasint,omitempty"`
 	Request string `cbor:"18,keyasint,omitempty"`

@@ -22,6 +22,7 @@ need python3-django /usr/bin/python3 -c 'import django'
 need postgresql compgen -G '/usr/lib/postgresql/*/bin/initdb'
 need pgbouncer command -v pgbouncer
 need prometheus command -v promtool
+need prometheus-alertmanager command -v prometheus-alertmanager
 install_missing
 
 scratch=$(mktemp -d)

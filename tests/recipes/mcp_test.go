@@ -66,7 +66,9 @@ func callTool(t *testing.T, g *harness.Gateway, token, name string) (string, err
 func TestMCPServer(t *testing.T) {
 	t.Parallel()
 	g := startRecipe(t, "mcp.caddyfile", startNotesServer(t))
-	reader, writer := agentsOf(t, g, ada, "notes.read")
+	client := g.Agent(t).RegisterClient(nil)
+	resource := "resource=" + g.URL + "/mcp"
+	reader, writer := client.SignIn(ada, resource, "scope=notes.read").AccessToken, client.SignIn(ada, resource).AccessToken
 	wantResult := func(t *testing.T, token, tool, wanted string) {
 		t.Helper()
 		text, err := callTool(t, g, token, tool)
@@ -90,7 +92,7 @@ func TestMCPServer(t *testing.T) {
 			attempt{"POST", "/mcp", call + `{"name":"list_notes","name":"add_note"}}`, asJSON},
 			attempt{"POST", "/mcp", call + `{"name":"list_notes","Name":"add_note"}}`, asJSON},
 			attempt{"POST", "/mcp", call + `{"name":"list_notes"}}`, "Mcp-Name: add_note"},
-			attempt{"POST", "/mcp/", call + `{"name":"add_note"}}`, asJSON},
+			attempt{"POST", "/mcp/x", call + `{"name":"add_note"}}`, asJSON},
 			attempt{"DELETE", "/mcp", call + `{"name":"add_note"}}`, asJSON},
 			attempt{"GET", "/mcp?method=tools/call&params=%7B%22name%22:%22add_note%22%7D", "", ""})
 		wantResult(t, reader, "list_notes", "by ada;")
@@ -99,7 +101,7 @@ func TestMCPServer(t *testing.T) {
 	t.Run(nothingOutlives, func(t *testing.T) {
 		wantFailure(t, writer, "create_api_key", "Forbidden")
 		wantRefused(t, g, writer, attempt{"POST", "/mcp", `{"method":"tools/call","params":{"name":"keys/list"}}`, asJSON})
-		g.Agent(t).Revoke(writer).OK()
+		client.Post("/oauth2/revoke", "token="+writer).OK()
 		wantFailure(t, writer, "list_notes", "Unauthorized")
 	})
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -27,15 +28,15 @@ type Attempt struct {
 	mail *mail.Message
 }
 
-// BeginAttempt tries to reach the person at email, which may be empty for a
+// BeginAttempt tries to reach the person at an address, which may be empty for a
 // registration that named its address at the start.
-func (c *Core) BeginAttempt(ctx context.Context, caller Caller, ref ClaimRef, email string) (Outcome, error) {
+func (c *Core) BeginAttempt(ctx context.Context, caller Caller, ref ClaimRef, given string) (Outcome, error) {
 	out, err := produce(ctx, c, caller, func(t *txn) (Outcome, error) {
 		open, err := t.openClaimOf(ref)
 		if err != nil {
 			return Outcome{}, err
 		}
-		email, err := t.attemptAddress(open, email)
+		email, err := t.attemptAddress(open, given)
 		if err != nil {
 			return Outcome{}, err
 		}
@@ -49,7 +50,11 @@ func (c *Core) BeginAttempt(ctx context.Context, caller Caller, ref ClaimRef, em
 		if err := t.spendAttempt(open.kind, email); err != nil {
 			return Outcome{}, err
 		}
-		out.Attempt = t.beginAttempt(open, email, true)
+		spelling := address.Spelling(given)
+		if last := open.claim.Attempt; spelling == "" && last != nil && last.Email == email {
+			spelling = last.Spelling
+		}
+		out.Attempt = t.beginAttempt(open, email, spelling, true)
 		return out, nil
 	})
 	if err != nil {
@@ -96,9 +101,9 @@ func (t *txn) mailedAttempt(c ceremony, email string) (*Attempt, error) {
 }
 
 // beginAttempt replaces the claim's attempt, which ends the old one's codes and links.
-func (t *txn) beginAttempt(c ceremony, email string, paid bool) *Attempt {
+func (t *txn) beginAttempt(c ceremony, email, spelling string, paid bool) *Attempt {
 	attempt := &storage.Attempt{
-		ID: newID("cla_", t.at), Email: email, IP: t.caller.IP,
+		ID: newID("cla_", t.at), Email: email, Spelling: spelling, IP: t.caller.IP,
 		StartedAt: t.at, ExpiresAt: t.codeExpiry(c.claim),
 	}
 	c.claim.Attempt = attempt

@@ -1,9 +1,11 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
@@ -36,17 +38,17 @@ func (c *Core) Grantable(names []string) ([]string, error) { return narrow(c.cfg
 // Authorize registers a client for the person who approves it, and returns its code.
 func (c *Core) Authorize(ctx context.Context, caller Caller, a Authorization, by Approver, choice Choice) (code string, err error) {
 	return produce(ctx, c, caller, func(t *txn) (string, error) {
-		email, err := t.spendProof(by)
+		given, err := t.spendProof(by)
 		if err != nil {
 			return "", err
 		}
 		start := Start{Type: protocol.GrantAuthorizationCode, Agent: a.Agent, Ceremonies: []storage.Ceremony{storage.Redirect}}
 		reg := t.newRegistration(storage.FlowOAuth, start)
-		reg.Email = email
+		reg.Email = normalized(given)
 		t.create(reg)
 		open, offer := t.offerClaim(reg, &storage.Claim{
 			Scopes: a.Scopes, RedirectURI: a.Redirect.String(), Challenge: a.Challenge,
-			Attempt: &storage.Attempt{Email: email, IP: caller.IP, StartedAt: t.at},
+			Attempt: &storage.Attempt{Email: reg.Email, Spelling: address.Spelling(given), IP: caller.IP, StartedAt: t.at},
 		}, start)
 		terms, err := t.termsOf(open, choice)
 		if err != nil {
@@ -65,23 +67,23 @@ func (c *Core) Authorize(ctx context.Context, caller Caller, a Authorization, by
 // Decline notes that a person refused a client.
 func (c *Core) Decline(ctx context.Context, caller Caller, a Authorization, by Approver) error {
 	return c.update(ctx, caller, func(t *txn) error {
-		email, err := t.spendProof(by)
+		given, err := t.spendProof(by)
 		event := t.record(EventClaimDenied, nil)
-		event.Email, event.Agent, event.By = email, a.Agent, byOwner
+		event.Email, event.Agent, event.By = normalized(given), a.Agent, byOwner
 		return err
 	})
 }
 
-// spendProof returns the address of whoever decides, and counts their decision.
+// spendProof returns the address of whoever decides, as it was given, and counts their decision.
 func (t *txn) spendProof(by Approver) (string, error) {
-	email := by.SignedInAs
-	if email == "" {
+	given := by.SignedInAs
+	if given == "" {
 		proof, err := t.proof(by.Proof)
 		if err != nil {
 			return "", err
 		}
-		email = proof.Email
+		given = cmp.Or(proof.Spelling, proof.Email)
 		remove(t, storage.Secrets, tokenKey(by.Proof.Token))
 	}
-	return email, t.spend(budget{"subject", email, t.cfg.RateLimits.Subject})
+	return given, t.spend(budget{"subject", normalized(given), t.cfg.RateLimits.Subject})
 }

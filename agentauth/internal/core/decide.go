@@ -1,10 +1,12 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
@@ -13,7 +15,7 @@ import (
 type Visit struct {
 	// Page is the page's path, and Token is from its query.
 	Page, Token string
-	// SignedInAs is the address that the browser's login vouches for.
+	// SignedInAs is the address that the browser's login vouches for, as it was given.
 	SignedInAs string
 }
 
@@ -56,15 +58,19 @@ func (t *txn) ceremonyOf(visit Visit) (c ceremony, proven bool, err error) {
 	if err := c.wantState(storage.ClaimOpen); err != nil {
 		return c, false, err
 	}
+	isOwner := normalized(visit.SignedInAs) == attempt.Email
+	if isOwner { // Their login knows the spelling better than their agent does.
+		attempt.Spelling = cmp.Or(address.Spelling(visit.SignedInAs), attempt.Spelling)
+	}
 	switch {
 	case attempt.ExpiresAt.Passed(t.at):
 		return c, false, refuse(ClaimExpired, "This link has expired; the agent can start a new attempt.")
 	case t.cfg.SignIn == nil:
-		return c, ticket.Kind == storage.Link || visit.SignedInAs == attempt.Email, nil
+		return c, ticket.Kind == storage.Link || isOwner, nil
 	// Where people sign in, a mailbox alone proves nothing.
 	case visit.SignedInAs == "":
 		return c, false, refuse(NotSignedIn, "Only the person's signed-in browser can do this; have them open the link.")
-	case visit.SignedInAs != attempt.Email:
+	case !isOwner:
 		return c, false, refuse(WrongAccount, "This request is for another account than the one that is signed in.")
 	}
 	return c, true, nil

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -33,6 +34,9 @@ type Facts struct {
 	Platform       string
 	Standing       Standing // only on a site with a directory
 }
+
+// DirectoryAddress returns Email as the directory must be asked for it.
+func (f *Facts) DirectoryAddress() string { return cmp.Or(f.Standing.Spelling, f.Email) }
 
 func factsOf(secret *storage.Secret, reg *storage.Registration) *Facts {
 	facts := &Facts{

@@ -172,6 +172,6 @@ func (t *txn) stepUp(reg *storage.Registration, start IdentityStart, who person,
 		Resources: o.resources, Phone: who.phone, NotAfter: o.notAfter, WrongCodes: earlier.WrongCodes,
 	}
 	open, offer := t.offerClaim(reg, claim, start.Start)
-	out.Claim, out.Attempt = offer, t.beginAttempt(open, who.email, false)
+	out.Claim, out.Attempt = offer, t.beginAttempt(open, who.email, who.spelling, false)
 	return out, nil
 }

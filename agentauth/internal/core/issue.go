@@ -64,7 +64,7 @@ func (t *txn) issue(out *Outcome, reg *storage.Registration, o order) error {
 	if !reg.Status.Active() || facts.ExpiresAt.Passed(t.at) || unbounded {
 		return refuse(DeadToken, "The registration has ended, or the ID-JAG behind it is too old; register again.")
 	}
-	account, err := t.account(reg.Email)
+	account, err := t.account(reg.Email, "")
 	if err != nil {
 		return err
 	}

@@ -1,9 +1,11 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -14,15 +16,15 @@ import (
 //
 // Anyone can use up an address's budget, so that refuses only while an earlier
 // link still works.
-func (c *Core) MailLogin(ctx context.Context, caller Caller, email string) error {
-	email, err := c.claimAddress(email, true)
+func (c *Core) MailLogin(ctx context.Context, caller Caller, given string) error {
+	email, err := c.claimAddress(given, true)
 	if err != nil {
 		return err
 	}
 	lifetime := c.cfg.TTL.Code.Std()
 	token := newToken(storage.Login)
 	err = c.update(ctx, caller, func(t *txn) error {
-		end := t.saveBriefly(token, storage.Secret{Kind: storage.Login, Email: email})
+		end := t.saveBriefly(token, storage.Secret{Kind: storage.Login, Email: email, Spelling: address.Spelling(given)})
 		hasLink := getOrZero(t, storage.Counters, liveLinkKey(email)).Wait(t.at, 1) > 0
 		// A link in its last moments is of no use to someone who has yet to find it.
 		put(t, storage.Counters, liveLinkKey(email), &storage.Window{Count: 1, EndsAt: end.Add(-min(lifetime/4, time.Minute))})
@@ -42,13 +44,13 @@ func liveLinkKey(email string) string { return "login_link " + email }
 
 // LogIn starts a session for an address that the OpenID provider vouched for, in
 // a sign-in whose state is good until then, and once.
-func (c *Core) LogIn(ctx context.Context, caller Caller, email, state string, until time.Time) (token string, err error) {
+func (c *Core) LogIn(ctx context.Context, caller Caller, given, state string, until time.Time) (token string, err error) {
 	return produce(ctx, c, caller, func(t *txn) (string, error) {
 		if !t.firstUse("sign-in", "", state, until) {
 			return "", refuse(Replayed, "This sign-in was used before; begin another.")
 		}
 		token := newToken(storage.Session)
-		t.saveBriefly(token, storage.Secret{Kind: storage.Session, Email: email})
+		t.saveBriefly(token, storage.Secret{Kind: storage.Session, Email: normalized(given), Spelling: address.Spelling(given)})
 		return token, nil
 	})
 }
@@ -69,11 +71,11 @@ func (t *txn) login(token string) *storage.Secret {
 	return t.secret(token, storage.Login)
 }
 
-// LoggedIn returns the address that a login is for, or "" if it is not live.
+// LoggedIn returns the address that a login is for, as it was given, or "" if it is not live.
 func (c *Core) LoggedIn(ctx context.Context, token string) (email string, err error) {
 	err = c.view(ctx, func(t *txn) error {
 		if login := t.login(token); login != nil && !login.ExpiresAt.Passed(t.at) {
-			email = login.Email
+			email = cmp.Or(login.Spelling, login.Email)
 		}
 		return nil
 	})

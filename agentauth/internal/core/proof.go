@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"strings"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -35,15 +36,15 @@ func newLongCode() string {
 
 // MailProof mails a link and a code with which one browser can decide about a
 // request, whose query it keeps. It does not look at accounts, so it reveals none.
-func (c *Core) MailProof(ctx context.Context, caller Caller, a Authorization, query, browser, email string) error {
-	email, err := c.claimAddress(email, true)
+func (c *Core) MailProof(ctx context.Context, caller Caller, a Authorization, query, browser, given string) error {
+	email, err := c.claimAddress(given, true)
 	if err != nil {
 		return err
 	}
 	code := newLongCode()
 	token := ProofByCode(code, browser).Token
 	err = c.update(ctx, caller, func(t *txn) error {
-		t.saveBriefly(token, storage.Secret{Kind: storage.Proof, Email: email, Browser: tokenKey(browser), Request: query})
+		t.saveBriefly(token, storage.Secret{Kind: storage.Proof, Email: email, Spelling: address.Spelling(given), Browser: tokenKey(browser), Request: query})
 		event := t.record(EventClaimRequested, nil)
 		event.Email, event.Agent = email, a.Agent
 		noteTerms(event, storage.Terms{Scopes: a.Scopes, Resource: a.Resource})

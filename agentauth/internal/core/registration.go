@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -51,12 +52,12 @@ func (c *Core) StartAnonymous(ctx context.Context, caller Caller, start Start) (
 }
 
 // StartByEmail registers an agent that gets no credential until the person at
-// email approves. It does not look at accounts, so it reveals none.
-func (c *Core) StartByEmail(ctx context.Context, caller Caller, start Start, email string) (Outcome, error) {
+// an address approves. It does not look at accounts, so it reveals none.
+func (c *Core) StartByEmail(ctx context.Context, caller Caller, start Start, given string) (Outcome, error) {
 	if !c.cfg.VerifiedEmail {
 		return Outcome{}, refuse(EmailOff, "This service does not register agents by email address; see /auth.md for the methods it offers.")
 	}
-	email, err := c.claimAddress(email, start.Ceremonies[0] == storage.MailedCode)
+	email, err := c.claimAddress(given, start.Ceremonies[0] == storage.MailedCode)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -74,7 +75,7 @@ func (c *Core) StartByEmail(ctx context.Context, caller Caller, start Start, ema
 
 		out := outcomeFor(reg)
 		open, offer := t.offerClaim(reg, &storage.Claim{Scopes: scopes}, start)
-		out.Claim, out.Attempt = offer, t.beginAttempt(open, email, true)
+		out.Claim, out.Attempt = offer, t.beginAttempt(open, email, address.Spelling(given), true)
 		return out, nil
 	})
 	if err != nil {

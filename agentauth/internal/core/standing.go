@@ -20,9 +20,12 @@ const maxFailuresInARow = 20
 type Standing struct {
 	DirectoryID string
 	AwaySince   storage.Instant
+	Spelling    string
 }
 
-func standingOf(user *storage.User) Standing { return Standing{user.DirectoryID, user.AwaySince} }
+func standingOf(user *storage.User) Standing {
+	return Standing{user.DirectoryID, user.AwaySince, user.Spelling}
+}
 
 // Drifted reports whether [Core.Reconcile] has something to do.
 func (c *Core) Drifted(noted Standing, account *directory.Account, now storage.Instant) bool {
@@ -43,7 +46,10 @@ func (c *Core) nextStanding(noted Standing, account *directory.Account, now stor
 		return noted, false
 	}
 	gone = c.rejectsUnknown() && noted.AwaySince != 0 && noted.AwaySince.Add(maxAbsence).Passed(now)
-	next = Standing{DirectoryID: noted.DirectoryID}
+	next = Standing{DirectoryID: noted.DirectoryID, Spelling: noted.Spelling}
+	if account != nil {
+		next.Spelling = account.Spelling
+	}
 	switch {
 	case account == nil && c.rejectsUnknown():
 		next.AwaySince = noted.AwaySince.Earliest(now)
@@ -56,9 +62,9 @@ func (c *Core) nextStanding(noted Standing, account *directory.Account, now stor
 
 // Reconcile brings the store in line with the directory about an address, if
 // the account that the caller saw suggests a need. It returns the account to go on with.
-func (c *Core) Reconcile(ctx context.Context, email string, account *directory.Account) (*directory.Account, error) {
+func (c *Core) Reconcile(ctx context.Context, given string, account *directory.Account) (*directory.Account, error) {
 	drifted := func(t *txn) *storage.User {
-		if user := t.userBy(storage.UsersByEmail, email); user != nil && c.Drifted(standingOf(user), account, t.at) {
+		if user := t.userBy(storage.UsersByEmail, normalized(given)); user != nil && c.Drifted(standingOf(user), account, t.at) {
 			return user
 		}
 		return nil
@@ -72,7 +78,7 @@ func (c *Core) Reconcile(ctx context.Context, email string, account *directory.A
 		return account, err
 	}
 	// Another node may have noted something newer than this one has cached.
-	if account, err = c.directory.Check(ctx, email); err != nil {
+	if account, err = c.directory.Check(ctx, cmp.Or(user.Spelling, given)); err != nil {
 		return nil, directoryOutage(err)
 	}
 	return account, c.update(ctx, Caller{}, func(t *txn) error {
@@ -98,7 +104,7 @@ func (t *txn) reconcile(user *storage.User, account *directory.Account) {
 		event := t.record(name, nil)
 		event.UserID, event.Email = user.ID, user.Email
 	}
-	user.DirectoryID, user.AwaySince = next.DirectoryID, next.AwaySince
+	user.DirectoryID, user.AwaySince, user.Spelling = next.DirectoryID, next.AwaySince, next.Spelling
 	put(t, storage.Users, user.ID, user)
 }
 
@@ -141,7 +147,7 @@ func (c *Core) callUser(ctx context.Context, user *storage.User) error {
 	if user.Email == "" {
 		return nil
 	}
-	account, err := c.directory.Check(ctx, user.Email)
+	account, err := c.directory.Check(ctx, cmp.Or(user.Spelling, user.Email))
 	if err != nil || !c.Drifted(standingOf(user), account, storage.At(c.now())) {
 		return err
 	}

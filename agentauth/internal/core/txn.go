@@ -61,7 +61,7 @@ func (c *Core) update(ctx context.Context, caller Caller, step func(*txn) error)
 		if !ok {
 			return err
 		}
-		if start.accounts, err = c.fetchAccount(ctx, start.accounts, need.email); err != nil {
+		if start.accounts, err = c.fetchAccount(ctx, start.accounts, need); err != nil {
 			return err
 		}
 	}

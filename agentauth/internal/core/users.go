@@ -14,6 +14,7 @@ import (
 // person is someone whom the policies admit.
 type person struct {
 	email, phone string
+	spelling     string             // email as it was given, if that differs
 	user         *storage.User      // nil until an agent has acted for them
 	account      *directory.Account // nil unless the directory lists them
 }
@@ -40,13 +41,16 @@ func (t *txn) resolve(reg *storage.Registration, id *tokens.Identity) (person, e
 	if who.user != nil && (who.user.Email != "" || byEmail != nil) {
 		who.email = who.user.Email
 	}
+	if who.email == id.Email {
+		who.spelling = id.Spelling
+	}
 	return t.admitPerson(who, reg.Issuer)
 }
 
 // approver is the person who approves a claim's attempt.
 func (t *txn) approver(c ceremony) (person, error) {
 	email := c.claim.Attempt.Email
-	who := person{email: email, phone: c.claim.Phone, user: t.userBy(storage.UsersByEmail, email)}
+	who := person{email: email, spelling: c.claim.Attempt.Spelling, phone: c.claim.Phone, user: t.userBy(storage.UsersByEmail, email)}
 	if linked := get(t, storage.Users, c.reg.UserID); who.user == nil && linked != nil && linked.Email == "" {
 		who.user = linked
 	}
@@ -54,7 +58,7 @@ func (t *txn) approver(c ceremony) (person, error) {
 }
 
 func (t *txn) admitPerson(who person, issuer string) (_ person, err error) {
-	if who.account, err = t.account(who.email); err != nil {
+	if who.account, err = t.account(who.email, who.spelling); err != nil {
 		return person{}, err
 	}
 	return who, t.admit(who.email, issuer, who.account)
@@ -78,7 +82,7 @@ func (t *txn) link(reg *storage.Registration, who person) {
 func (t *txn) saveUser(reg *storage.Registration, who person) *storage.User {
 	user := cmp.Or(who.user, &storage.User{ID: newID(userPrefix, t.at), CreatedAt: t.at})
 	if user.Email = who.email; who.account != nil {
-		user.DirectoryID = who.account.ID
+		user.DirectoryID, user.Spelling = who.account.ID, who.account.Spelling
 	}
 	if who.user != nil {
 		t.spreadAddress(user, reg)
@@ -145,4 +149,10 @@ func normalize(email string) (string, error) {
 		return "", refuse(InvalidEmail, "The email address cannot be used: %v.", err)
 	}
 	return email, nil
+}
+
+// normalized is for an address that has been checked, but is still as it was given.
+func normalized(given string) string {
+	email, _ := address.Normalize(given)
+	return email
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 )
 
-// SignedInAs returns who sign_in says is using the browser, or "".
+// SignedInAs returns who sign_in says is using the browser, in its spelling, or "".
 func (d *Desk) SignedInAs(r *http.Request) (string, error) {
 	if d.OIDC != nil {
 		return d.LoggedInAs(r)

@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
@@ -73,7 +74,8 @@ func (s *server) authorize(v *visit) error {
 	case s.Config.SignIn == nil && action == "code":
 		return s.typeProof(v, r)
 	case email != "":
-		return s.consent(v, r, core.Approver{SignedInAs: email}, email)
+		shown, _ := address.Normalize(email) // A login has checked it.
+		return s.consent(v, r, core.Approver{SignedInAs: email}, shown)
 	case action == "refuse":
 		return s.answerError(v, r, refusedByPerson)
 	case s.Config.SignIn != nil:

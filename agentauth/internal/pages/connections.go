@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
@@ -108,7 +109,8 @@ func (s *server) mailLogin(v *visit) error {
 	return s.showAfter(v, err, checkYourMail(email))
 }
 
-func (s *server) manage(v *visit, email string) error {
+func (s *server) manage(v *visit, given string) error {
+	email, _ := address.Normalize(given) // A login has checked it.
 	ctx := v.r.Context()
 	if v.isPost() {
 		if v.field("action") != "revoke" {

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/oauth2"
@@ -72,9 +73,9 @@ func (o *OIDC) AuthorizationURL(ctx context.Context, login Login, emailHint stri
 	return o.oauth(provider).AuthCodeURL(login.State, options...), nil
 }
 
-// Who returns the normalized, verified address that a callback proves. The
-// caller has matched its state to login. Any error but a [*Refusal] means that
-// the provider cannot tell.
+// Who returns the verified address that a callback proves, as the provider
+// spells it. The caller has matched its state to login. Any error but a
+// [*Refusal] means that the provider cannot tell.
 func (o *OIDC) Who(ctx context.Context, login Login, callback url.Values) (email string, err error) {
 	provider, err := o.discover(ctx)
 	if err != nil {
@@ -97,10 +98,10 @@ func (o *OIDC) Who(ctx context.Context, login Login, callback url.Values) (email
 	if claimed == "" {
 		return "", refuse("The provider gave no verified email address for you; verify yours there, or tell this service's operator.")
 	}
-	if email, err = address.Normalize(claimed); err != nil {
+	if _, err = address.Normalize(claimed); err != nil {
 		return "", refuse("Your email address at the provider cannot be used, since %v; tell this service's operator.", err)
 	}
-	return email, nil
+	return strings.TrimSpace(claimed), nil
 }
 
 func (o *OIDC) checkCallback(provider *endpoints, callback url.Values) error {

@@ -152,7 +152,7 @@ func TestWhoSignedInAtTheProvider(t *testing.T) {
 			} else if err != nil {
 				got += unavailable
 			}
-			if got != want {
+			if !strings.EqualFold(got, want) {
 				t.Errorf("%+v: got %s (%v), want %s", s, got, err, want)
 			}
 		}

@@ -39,8 +39,8 @@ func (a *App) LoginURL(returnTo string) string {
 	return strings.ReplaceAll(a.cfg.LoginURL, "{return_to}", url.QueryEscape(returnTo))
 }
 
-// Who returns the normalized address of whoever is signed in to the browser
-// that sent r, or "" for nobody. An error means that the application cannot tell.
+// Who returns the address, as the application spells it, of whoever is signed in
+// to the browser that sent r, or "" for nobody. An error means that the application cannot tell.
 func (a *App) Who(r *http.Request) (email string, err error) {
 	if len(r.Header.Values("Cookie")) == 0 {
 		return "", nil
@@ -54,7 +54,9 @@ func (a *App) Who(r *http.Request) (email string, err error) {
 		return "", fmt.Errorf("sign_in app: asking who is signed in: %w", err)
 	}
 	// Many applications answer 200 to a stranger, with a login page or no address.
-	email, _ = address.Normalize(claimed)
+	if _, err := address.Normalize(claimed); err == nil {
+		email = strings.TrimSpace(claimed)
+	}
 	return email, nil
 }
 

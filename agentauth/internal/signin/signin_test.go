@@ -42,8 +42,8 @@ func TestWhoReadsTheAnswer(t *testing.T) {
 		want    string
 		fails   bool
 	}{
-		"field":            {signIn: byField, status: 200, body: ada, want: "ada@example.com"},
-		"header":           {signIn: byHeader, status: 202, headers: []string{"Ada@example.com"}, want: "ada@example.com"},
+		"field":            {signIn: byField, status: 200, body: ada, want: "Ada@Example.com"},
+		"header":           {signIn: byHeader, status: 202, headers: []string{"Ada@example.com"}, want: "Ada@example.com"},
 		"repeated header":  {signIn: byHeader, status: 200, headers: []string{"ada@example.com", "bob@example.com"}},
 		"joined header":    {signIn: byHeader, status: 200, headers: []string{"ada@example.com, bob@example.com"}},
 		"header of a 401":  {signIn: byHeader, status: 401, headers: []string{"ada@example.com"}},
