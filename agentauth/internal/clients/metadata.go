@@ -18,7 +18,7 @@ import (
 const maxNameLength = 100
 
 var (
-	errNotObject     = errors.New("it is not a JSON object")
+	errNotObject     = errors.New("it is not a JSON object in UTF-8")
 	errHostNotListed = errors.New("leads to a host or scheme to which this service sends no codes")
 )
 
@@ -39,7 +39,7 @@ func decodeObject[T any](data []byte) (*T, error) {
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
 		return nil, fmt.Errorf("its %s has the wrong type", strings.TrimPrefix(wrong.Field, "metadata."))
 	}
-	if err != nil || decoded == nil {
+	if err != nil || decoded == nil || !utf8.Valid(data) {
 		return nil, errNotObject
 	}
 	return decoded, nil

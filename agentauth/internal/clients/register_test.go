@@ -50,6 +50,7 @@ func TestRefusedRegistrations(t *testing.T) {
 		CodeInvalidRedirect: {`{}`, `{"redirect_uris":[]}`, `{"redirect_uris":["file:///x","http://app.example/"]}`},
 		CodeInvalidMetadata: {
 			``, `null`, `[]`, `{`, `{"redirect_uris":"editor://cb"}`, uris + `"client_name":7}`,
+			uris + "\"client_name\":\"Caf\xe9\"}",
 			uris + `"token_endpoint_auth_method":"tls_client_auth"}`, uris + `"token_endpoint_auth_method":"private_key_jwt"}`,
 			uris + `"token_endpoint_auth_method":"private_key_jwt","jwks":` +
 				string(newKey().set().with(members{"padding": strings.Repeat("x", maxIDBytes)}).json()) + `}`,
