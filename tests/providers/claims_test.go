@@ -33,8 +33,7 @@ func TestResourceClaimBindsTheCredential(t *testing.T) {
 		agent.API("GET", "/notes", unbound).Echo()
 
 		// No parameter widens it.
-		assertion := agent.IdentityIDJAG(g.IDJAG(user, bound)).OK().Assertion
-		agent.API("GET", "/notes", agent.Token(assertion, "resource="+g.URL)).WantError(401, "invalid_token")
+		agent.Exchange(agent.IdentityIDJAG(g.IDJAG(user, bound)).OK().Assertion, "resource="+g.URL).WantError(400, "invalid_target")
 		inner, outer := provider.Claim("resource", g.URL+"/mcp/admin"), "resource="+g.URL+"/mcp"
 		agent.Exchange(agent.IdentityIDJAG(g.IDJAG(user, inner)).OK().Assertion, outer).WantError(400, "invalid_target")
 		harness.ExchangeAsClient(agent, g.IDJAG(user, inner, harness.ForClient), outer).WantError(400, "invalid_target")

@@ -4,6 +4,7 @@
 package clients
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -141,10 +142,7 @@ func (r *Registry) redirectHosts() []string {
 }
 
 func newConfigured(c *config.Client) *Client {
-	client := &Client{ID: c.ID, Kind: Configured, Name: c.Name, public: c.Secret == ""}
-	if client.Name == "" {
-		client.Name = cleanName(c.ID)
-	}
+	client := &Client{ID: c.ID, Kind: Configured, Name: cmp.Or(c.Name, protocol.AgentName(c.ID)), public: c.Secret == ""}
 	if !client.public {
 		client.secretHash = hashSecret(c.Secret)
 	}

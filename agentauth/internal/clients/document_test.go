@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 func TestDocumentDescribesItsClient(t *testing.T) {
@@ -154,7 +155,7 @@ func FuzzDocument(f *testing.F) {
 		}
 		canAuthenticate := client.public || client.keys != nil || client.keysURL != ""
 		keysAreSecure := client.keysURL == "" || strings.HasPrefix(strings.ToLower(client.keysURL), "https://")
-		if !canAuthenticate || !keysAreSecure || client.secretHash != nil || client.Name != cleanName(client.Name) {
+		if !canAuthenticate || !keysAreSecure || client.secretHash != nil || client.Name != protocol.AgentName(client.Name) {
 			t.Errorf("read %+v", client)
 		}
 	})

@@ -8,14 +8,11 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"unicode"
 	"unicode/utf8"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 )
-
-const maxNameLength = 100
 
 var (
 	errNotObject     = errors.New("it is not a JSON object in UTF-8")
@@ -48,7 +45,7 @@ func decodeObject[T any](data []byte) (*T, error) {
 // client returns what metadata says of a client, but for how it authenticates.
 func (m *metadata) client(id string, kind Kind) *Client {
 	redirects, _ := usableRedirects(m.RedirectURIs, nil)
-	return &Client{ID: id, Kind: kind, Name: cleanName(m.Name), redirects: redirects}
+	return &Client{ID: id, Kind: kind, Name: protocol.AgentName(m.Name), redirects: redirects}
 }
 
 // giveKeys lets a client authenticate by private_key_jwt.
@@ -87,16 +84,4 @@ func usableRedirects(uris, hosts []string) (usable []protocol.Redirect, flaw err
 		}
 	}
 	return usable, flaw
-}
-
-// cleanName returns one short line, with nothing that hides or reorders text.
-func cleanName(name string) string {
-	visible := strings.Map(func(r rune) rune {
-		if r == utf8.RuneError || !unicode.IsGraphic(r) && !unicode.IsSpace(r) {
-			return -1
-		}
-		return r
-	}, name)
-	line := []rune(strings.Join(strings.Fields(visible), " "))
-	return strings.TrimSpace(string(line[:min(len(line), maxNameLength)]))
 }

@@ -63,7 +63,7 @@ func (r *Registry) Register(body []byte) (*Registration, error) {
 	}
 	rec := record{Nonce: make([]byte, nonceBytes)}
 	rand.Read(rec.Nonce)
-	rec.Name, rec.AuthMethod = cleanName(asked.Name), cmp.Or(asked.AuthMethod, protocol.AuthSecretBasic)
+	rec.Name, rec.AuthMethod = protocol.AgentName(asked.Name), cmp.Or(asked.AuthMethod, protocol.AuthSecretBasic)
 	switch rec.AuthMethod {
 	case protocol.AuthSecretBasic, protocol.AuthSecretPost:
 		answer.Secret, answer.SecretExpiresAt = rand.Text()+rand.Text(), new(int64)

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 func TestRegistrationEchoesWhatWasAccepted(t *testing.T) {
@@ -135,7 +137,7 @@ func FuzzClientID(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for _, id := range []string{encodeID(data), string(data)} {
 			client, err := w.registered(id)
-			if outcome(t, err) == accepted && (client.Kind != Registered || client.Name != cleanName(client.Name) || len(client.ID) > maxIDBytes) {
+			if outcome(t, err) == accepted && (client.Kind != Registered || client.Name != protocol.AgentName(client.Name) || len(client.ID) > maxIDBytes) {
 				t.Errorf("read %+v", client)
 			}
 		}
