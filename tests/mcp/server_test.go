@@ -89,8 +89,8 @@ func TestMessagesHaveLimits(t *testing.T) {
 	}
 	post(agent, key, batch(11)).WantError(400, "invalid_request")
 	post(agent, key, batch(11)+"x").WantError(400, "invalid_request")
-	agent.Raw("POST", "/mcp", "", append(mcpHeaders(key), "Content-Length: 4194305")...).WantError(413, "invalid_request")
-	for _, malformed := range []string{"", "null", "[]", "[null]", "{", `{"jsonrpc":"2.0","id":1,"method":"tools/call"}`} {
+	agent.Raw("POST", "/mcp", "", append(mcpHeaders(key), "Content-Length: 1048577")...).WantError(413, "invalid_request")
+	for _, malformed := range []string{"", "null", "[]", "[null]", "{", `{"jsonrpc":"2.0","id":1,"method":"tools/call"}`, strings.Repeat(`{"a":`, 200_000)} {
 		post(agent, key, malformed).WantStatus(400)
 	}
 	want.Equal(t, "requests upstream", len(g.Upstream.Received()), 0)

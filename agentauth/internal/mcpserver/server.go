@@ -26,7 +26,8 @@ import (
 )
 
 const (
-	maxMessageBytes = 4 << 20
+	// More than a model writes. The SDK holds several copies of it.
+	maxMessageBytes = 1 << 20
 	// The SDK starts all of a batch at once.
 	maxBatch = 10
 )
