@@ -65,7 +65,9 @@ func (h *Handler) provision(ctx caddy.Context) error {
 	if err != nil {
 		return err
 	}
-	h.warnOfSetUp(ctx)
+	if err := h.warnOfSetUp(ctx); err != nil {
+		return err
+	}
 	owner, err := ctx.App(appName)
 	if err != nil {
 		return err

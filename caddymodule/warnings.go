@@ -22,8 +22,9 @@ func (h *Handler) warn(ctx caddy.Context, option, format string, args ...any) {
 	ctx.Logger().Warn(text, zap.String("site", h.PublicURL))
 }
 
-func (h *Handler) warnOfSetUp(ctx caddy.Context) {
-	if prefix := strippedPrefix(ctx); prefix != "" {
+func (h *Handler) warnOfSetUp(ctx caddy.Context) error {
+	prefix := strippedPrefix(ctx)
+	if prefix != "" {
 		h.warn(ctx, "agent_auth", "inside handle_path it gets only requests below %s, so agents cannot reach /auth.md, /.well-known or /agent; "+
 			"move agent_auth out of handle_path, to the site block, and write its rules with the prefix", prefix)
 	}
@@ -38,6 +39,7 @@ func (h *Handler) warnOfSetUp(ctx caddy.Context) {
 				"add the filter `request>headers delete` to the global log option, as docs/upstreams.md shows")
 		}
 	}
+	return h.host.events.On("started", routeCheck{h, ctx, prefix != ""})
 }
 
 // strippedPrefix returns the prefix of the handle_path that is being loaded, if any.

@@ -99,7 +99,8 @@ func TestALateOverrideIsJudged(t *testing.T) {
 	}
 	agent.Send("POST", "/notes", upload+part("_method", "PURGE")+lastPart, typeMultipart).WantError(400, "")
 	agent.Send("POST", "/notes", upload+part("_method", "PURGE")+lastPart, typeMultipart, "X-HTTP-Method-Override: PURGE").Echo()
-	agent.Send("POST", "/notes", upload+"--edge junk\r\n"+lastPart, typeMultipart).WantError(403, "access_denied")
+	want.Text(t, "late junk", agent.Send("POST", "/notes", upload+"--edge junk\r\n"+lastPart, typeMultipart).WantError(403, "access_denied").Message, "malformed")
+	want.Text(t, "gzip", agent.Send("POST", "/notes", "packed", "Content-Encoding: gzip").WantError(403, "access_denied").Message, "compressed", "Content-Type")
 	g.Agent(t).Send("POST", "/open/form", upload+lastPart, typeMultipart).Echo()
 	g.Agent(t).Send("POST", "/open/form", upload+part("_method", "DELETE")+lastPart, typeMultipart).WantError(403, "access_denied")
 }

@@ -193,11 +193,14 @@ func TestPreflightsAndCaddysOwnLoginWorkAsTheManualSays(t *testing.T) {
 			@preflight {
 				method OPTIONS
 				header Access-Control-Request-Method *
+			}
+			handle @preflight {
+				respond 204
 			}`,
 		Directive: harness.AllFlows + "public @preflight",
 	})
 	agent := g.Agent(t)
-	agent.Send("OPTIONS", "/notes", "", "Access-Control-Request-Method: PUT").Echo()
+	agent.Send("OPTIONS", "/notes", "", "Access-Control-Request-Method: PUT").WantStatus(204)
 	agent.Send("OPTIONS", "/notes", "").WantError(401, "")
 
 	hash := strings.TrimSpace(g.CLI(t, "hash-password", "--plaintext", "pw", "--bcrypt-cost", "4").Stdout)

@@ -25,7 +25,7 @@ func TestNoHeaderOrURLForwardsOurTokens(t *testing.T) {
 	anonymous, identity := agent.AuthAnonymous().OK(), agent.ClaimedByReadBack(harness.NewEmail()).Identity
 	live := "Authorization: Bearer " + anonymous.Credential
 	for _, token := range []string{anonymous.Credential, anonymous.ClaimToken, identity.RefreshToken.Value, identity.Assertion} {
-		for _, header := range []string{basic("git", token), basic(token, ""), "Authorization: Token token=" + token} {
+		for _, header := range []string{basic("git", token), basic(token, ""), "Authorization: Token token=" + token, "Authorization: Bearer" + token} {
 			agent.Get("/notes", header).WantError(401, "")
 			want.Set(t, "on a public route", agent.Get("/open", header).Echo().Header.Values("Authorization"), nil)
 		}
@@ -36,7 +36,7 @@ func TestNoHeaderOrURLForwardsOurTokens(t *testing.T) {
 			want.Set(t, "beside a bearer token", agent.Get("/notes", header, live).Echo().Header.Values(name), nil)
 		}
 		encoded := strings.Replace(token, "_", "%5F", 1)
-		for _, rest := range []string{"?access_token=" + token, "?a=Bearer%20" + encoded, "?next=" + url.QueryEscape("/?t="+encoded), "/" + token} {
+		for _, rest := range []string{"?access_token=" + token, "?a=Bearer%20" + encoded, "?next=" + url.QueryEscape("/?t="+encoded), "/bot" + token} {
 			agent.Get("/notes"+rest).WantError(401, "")
 			agent.Get("/notes"+rest, live).WantError(400, "")
 		}
@@ -49,7 +49,7 @@ func TestNoHeaderOrURLForwardsOurTokens(t *testing.T) {
 		want.NoText(t, "all that the upstream got", fmt.Sprint(g.Upstream.Received()), token[4:])
 	}
 	// These only look like ours.
-	for _, header := range []string{basic("agt_smith", "agk_password"), "X-Api-Key: x" + anonymous.Credential, "Authorization: Bearer " + g.IDJAG(harness.NewUser())} {
+	for _, header := range []string{basic("agt_smith", "agk_password"), "X-Api-Key: agk_" + strings.Repeat("f0", 32), "Authorization: Bearer " + g.IDJAG(harness.NewUser())} {
 		name, value, _ := strings.Cut(header, ": ")
 		want.Equal(t, name, agent.Get("/notes?name=agt_smith", header).Echo().Header.Get(name), value)
 	}

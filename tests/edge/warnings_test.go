@@ -49,3 +49,19 @@ func TestRiskyConfigurationsDrawAWarning(t *testing.T) {
 		want.Text(t, caddyfile, strings.Join(ours, ""), warning)
 	}
 }
+
+func TestRoutesThatUndoTheGatewayDrawAWarningAtStart(t *testing.T) {
+	t.Parallel()
+	const deferred, unreached = "is deferred", "agents cannot find"
+	g := harness.Start(t, harness.Config{
+		Site:      "header Cache-Control max-age=60\nheader -Server\nheader ?Cache-Control max-age=9\nheader /a >Cache-Control no-store",
+		Directive: harness.AllFlows,
+	})
+	want.Equal(t, "Cache-Control", g.Agent(t).API("GET", "/", g.Agent(t).AnonymousKey()).Header.Get("Cache-Control"), "private, max-age=60")
+	want.NoText(t, "the log", g.Log(t), deferred, unreached)
+
+	g.Reload(t, harness.Config{Site: "header {\nCache-Control max-age=60\n-Server\n}", Directive: harness.AllFlows})
+	want.Text(t, "the log", g.Log(t), deferred)
+	g.Reload(t, harness.Config{Sites: "http://:{$PORT} {\nagent_auth /api/* {\npublic_url {$PUBLIC_URL}\nstore {$STORE}\n" + harness.AllFlows + "}\n}"})
+	want.Text(t, "the log", g.Log(t), unreached)
+}

@@ -68,7 +68,7 @@ func (p *Policy) flawIn(u *url.URL) string {
 		case c == '\\':
 			return "a backslash"
 		case c == '%' && encodesSeparator(u.Path[i+1:]):
-			return "a doubly encoded dot or slash"
+			return "a doubly encoded dot, slash or backslash"
 		case (i == 0 || u.Path[i-1] == '/') && isDotSegment(u.Path[i:]):
 			return "a dot segment"
 		}

@@ -33,6 +33,18 @@ func (u unscannable) refusal() error {
 	return badRequest("The form " + string(u) + ", so it cannot be checked for the parameters of deny_param; send a plain, well-formed form.")
 }
 
+// explain opens the refusal of a method that the form only might name.
+func (u unscannable) explain(err error) error {
+	refused, ok := errors.AsType[*refusal](err)
+	if !ok {
+		return err
+	}
+	explained := *refused
+	explained.message = "The body counts as a form and " + string(u) + ", so it might hold any method override; " +
+		"send a plain form, or the Content-Type of what is none. " + refused.message
+	return &explained
+}
+
 // search is what a form is scanned for.
 type search struct {
 	denied []string
@@ -125,6 +137,6 @@ func (t *trial) searchForm() error {
 	case denied != nil:
 		return why.refusal()
 	}
-	t.named = append(t.named, unseenMethods...)
+	t.named, t.unseen = append(t.named, unseenMethods...), why
 	return nil
 }

@@ -46,6 +46,7 @@ type partScanner struct {
 	delimiter string
 	last      byte // that was cleared
 	closed    bool // the last delimiter was a closing one
+	headless  bool // the part has no head, so Rack takes its content for one
 }
 
 func (s *partScanner) scan(data string, atEOF bool) (cleared int, err error) {
@@ -57,7 +58,13 @@ func (s *partScanner) scan(data string, atEOF bool) (cleared int, err error) {
 	for {
 		rest := data[cleared:]
 		at := strings.Index(rest, s.delimiter)
+		if s.headless && hasNamingHeader(rest, at) {
+			return cleared, errMalformed
+		}
 		switch {
+		case at < 0 && !atEOF && s.headless:
+			pass(max(0, len(rest)-max(len(s.delimiter), len("content-disposition"))))
+			return cleared, nil
 		case at < 0 && !atEOF:
 			pass(len(rest) - overlap(rest, s.delimiter))
 			return cleared, nil
@@ -82,6 +89,15 @@ func (s *partScanner) scan(data string, atEOF bool) (cleared int, err error) {
 	}
 }
 
+// hasNamingHeader searches text up to end, or all of it if end is negative.
+func hasNamingHeader(text string, end int) bool {
+	if end >= 0 {
+		text = text[:end]
+	}
+	text = strings.ToLower(text)
+	return strings.Contains(text, "content-disposition") || strings.Contains(text, "content-id")
+}
+
 // overlap returns the length of the longest end of text that delimiter begins with.
 func overlap(text, delimiter string) int {
 	n := min(len(text), len(delimiter))
@@ -101,7 +117,7 @@ func (s *partScanner) part(text string, atEOF bool) (int, error) {
 	case text == "--" && !atEOF:
 		return 0, nil
 	case text == "--" || strings.HasPrefix(text, "--\r") || strings.HasPrefix(text, "--\n"):
-		s.closed = true
+		s.closed, s.headless = true, false
 		return 2, nil
 	case text[:2] == "\r\n":
 		eol = "\r\n"
@@ -114,7 +130,10 @@ func (s *partScanner) part(text string, atEOF bool) (int, error) {
 	switch {
 	case end < 0:
 		return 0, nil
-	case end == 0 || strings.Contains(text[:end], s.delimiter):
+	case end == 0:
+		s.closed, s.headless = false, true
+		return 2 * len(eol), nil
+	case strings.Contains(text[:end], s.delimiter):
 		return 0, errMalformed
 	}
 	head, length := text[len(eol):end], end+2*len(eol)
@@ -134,7 +153,7 @@ func (s *partScanner) part(text string, atEOF bool) (int, error) {
 			return 0, err
 		}
 	}
-	s.closed = false
+	s.closed, s.headless = false, false
 	return length, nil
 }
 

@@ -52,7 +52,7 @@ func (t *trial) guardForm() error {
 		for _, method := range unseenMethods {
 			err = cmp.Or(err, verdicts[method])
 		}
-		return err
+		return why.explain(err)
 	}
 	r.Body, t.form = form, form
 	if r.ContentLength > 0 {

@@ -94,6 +94,8 @@ func TestWhatFormsHold(t *testing.T) {
 		{typeMultipart, part(`name*0="_me"; name*1="thod"`), "unscannable"},
 		{typeMultipart, part("name=_method\r\nContent-Transfer-Encoding: base64"), "unscannable"},
 		{typeMultipart, part(`name="a"; x=` + strings.Repeat("x", maxField)), "unscannable"},
+		{"multipart/related; boundary=b", "--b\r\n\r\n" + strings.Repeat("x", 2*maxField) + "\r\n" + part("name=_method"), "DELETE"},
+		{typeMultipart, headed("\r\nContent-Disposition: form-data; name=_method"), "unscannable"},
 		{typeMultipart, "x" + part(`name="a"`), "unscannable"},
 		{typeMultipart, strings.TrimSuffix(part(`name="a"`), "--b--\r\n"), "unscannable"},
 		{`multipart/form-data; charset=UTF-8; boundary="b"`, part(`name="a"`), ""},

@@ -94,7 +94,7 @@ func methodVariants(own string, named []string) (variants []variant[string], err
 		}
 	}
 	for _, method := range named {
-		add(method, binding, "which its method override names, or could if it is a form that cannot be read")
+		add(method, binding, "by its method override")
 	}
 	upper := strings.ToUpper(own)
 	if upper != own {

@@ -15,25 +15,28 @@ import (
 // signedByES256 is how each JWT that we sign begins: {"alg":"ES256",
 const signedByES256 = "eyJhbGciOiJFUzI1NiIs"
 
+const tokenInURL = "The URL holds a token of this service, which the API must not see; send it only as Authorization: Bearer <token>."
+
 var (
 	errMisplacedToken = &refusal{
 		outcome: metrics.NoToken, status: http.StatusUnauthorized, code: "unauthorized",
-		message: "The token is not where this service looks for one; send it as Authorization: Bearer <token>, and in no URL. The operator can add a place with token_from.",
+		message: "The token is not where this service looks for one; send it as Authorization: Bearer <token>. The operator can add a header, or Basic credentials, with token_from.",
 	}
-	errTokenInURL = badRequest("The URL holds a token of this service, which the API must not see; send it only in a header.")
+	errTokenInURL     = badRequest(tokenInURL)
+	errTokenOnlyInURL = &refusal{outcome: metrics.NoToken, status: http.StatusUnauthorized, code: "unauthorized", message: tokenInURL}
 )
 
 // checkTokens refuses a request whose tokens cannot be kept from the upstream,
 // or told apart. A URL is not repaired, since the server keeps copies of it.
 func (v *visit) checkTokens(found survey) error {
-	if (found.strayInURL || found.strayInHeader) && errors.Is(v.failure, errNoToken) {
+	if found.strayInHeader && errors.Is(v.failure, errNoToken) {
 		v.failure = errMisplacedToken
 	}
 	switch {
 	case errors.Is(v.failure, errTwoAuthorizations), errors.Is(v.failure, errTwoTokens):
 		return v.failure
 	case found.strayInURL && v.failure != nil:
-		return v.failure
+		return errTokenOnlyInURL
 	case found.strayInURL:
 		return errTokenInURL
 	}
@@ -69,9 +72,11 @@ func holdsOpaqueToken(text string) bool {
 			break
 		}
 		start += skipped
-		end := start + core.TokenLength
-		if hasOurPrefix(text[start:]) && len(base64Run(text[start:min(end, len(text))])) == core.TokenLength &&
-			(start == 0 || fold(text[start-1]) == '-') && (end == len(text) || fold(text[end]) == '-') {
+		if !hasOurPrefix(text[start:]) {
+			continue
+		}
+		run, startsWord := base64Run(text[start:]), start == 0 || fold(text[start-1]) == '-'
+		if len(run) == core.TokenLength || len(run) > core.TokenLength && startsWord && fold(run[core.TokenLength]) == '-' {
 			return true
 		}
 	}

@@ -63,6 +63,8 @@ type trial struct {
 	plain requirement // of the plain reading
 	// unscanned is set if the body is a form whose end has not been seen.
 	unscanned formKind
+	// unseen is set if it is one that cannot be scanned.
+	unseen unscannable
 }
 
 func (t *trial) run(found survey) (need requirement, err error) {

@@ -61,8 +61,11 @@ func (v *visit) admit(found survey) error {
 		v.identified = true
 		v.edge.host.Identified(v.source, v.identity)
 	}
-	if err == nil && t.unscanned != nil {
-		err = t.guardForm()
+	switch {
+	case err == nil && t.unscanned != nil:
+		return t.guardForm()
+	case t.unseen != "" && v.need.cause != "":
+		return t.unseen.explain(err)
 	}
 	return err
 }
