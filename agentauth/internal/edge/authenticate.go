@@ -29,7 +29,7 @@ func (e *Edge) authenticate(ctx context.Context, token core.Digest, now storage.
 		if entry == nil || entry.Dead {
 			return nil, errDeadToken
 		}
-		account, err := e.core.Account(ctx, entry.Email)
+		account, err := e.core.Account(ctx, entry.DirectoryAddress())
 		if err != nil {
 			return nil, err
 		}

@@ -118,7 +118,7 @@ func (e *Edge) identityOf(ctx context.Context, registrationID string) (identity 
 	if facts.Dead {
 		return nil, errDeadToken, nil
 	}
-	account, err := e.core.Account(ctx, facts.Email)
+	account, err := e.core.Account(ctx, facts.DirectoryAddress())
 	if err != nil {
 		return nil, err, nil
 	}
