@@ -24,6 +24,10 @@ func TestMetadataDescribesTheFlow(t *testing.T) {
 		want.Equal(t, name, reply.Member(name), "true")
 	}
 
+	for _, refused := range []harness.Reply{agent.Get("/mcp"), agent.API("GET", "/mcp", "agt_unknown")} {
+		want.Set(t, "the challenge's scope", strings.Fields(harness.BearerChallenge(t, refused.WantStatus(401))["scope"]), harness.ReadWrite)
+	}
+
 	preflight := agent.Send("OPTIONS", harness.RegisterPath, "", "Origin: https://inspector.example", "Access-Control-Request-Method: POST")
 	want.Equal(t, "origins that may register", preflight.Header.Get("Access-Control-Allow-Origin"), "*")
 }

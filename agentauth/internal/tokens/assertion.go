@@ -59,7 +59,7 @@ func ParseClientAssertion(text string, ours []string, now time.Time) (*ClientAss
 	case t.expiresAt.Sub(now) > MaxLifetime+ClockSkew:
 		return nil, fmt.Errorf("its exp is more than %.0f minutes ahead", MaxLifetime.Minutes())
 	case !isAccepted(t.algorithm):
-		return nil, errors.New("its alg is not an RS, PS, ES or EdDSA algorithm")
+		return nil, errors.New("its alg is not an RS, PS, ES or Ed25519 algorithm")
 	}
 	return &ClientAssertion{ClientID: t.subject, ID: t.id, ExpiresAt: t.expiresAt, token: t}, nil
 }

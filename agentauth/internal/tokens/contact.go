@@ -2,6 +2,7 @@ package tokens
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
@@ -24,6 +25,21 @@ func verifiedContacts(claims *object, provider *config.Provider) (email, spellin
 		return "", "", ""
 	}
 	return email, address.Spelling(claimed), verifiedPhone(claims)
+}
+
+// whyNoContact tells why [verifiedContacts] found nothing, and what would help.
+func whyNoContact(claims *object, provider *config.Provider) string {
+	name := cmp.Or(provider.EmailClaim, config.DefaultEmailClaim)
+	switch {
+	case claims.anyText(name) == "":
+		return fmt.Sprintf("The token has no %s, nor a verified international phone_number, and its sub and tenant are not linked; the provider must send one, or the operator name the address's claim in email_claim.", name)
+	case deniesEmail(claims):
+		return fmt.Sprintf("The token's email_verified is not true, which rules out its %s; have the user verify their address at the provider.", name)
+	case vouchedEmail(claims, name, provider.TrustEmail) == "":
+		return fmt.Sprintf("Nothing vouches for the token's %s; the provider must send email_verified, or the operator set trust_email.", name)
+	default:
+		return fmt.Sprintf("The token's %s is not a plain email address; the provider must send one.", name)
+	}
 }
 
 // vouchedEmail returns the address in the named claim as it was sent, or "" if

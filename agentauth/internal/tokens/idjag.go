@@ -24,6 +24,8 @@ type Identity struct {
 	Email, Phone string
 	// Spelling is Email as the provider wrote it, if that differs.
 	Spelling string
+	// NoContact is the message for a refusal, if Email and Phone are both empty.
+	NoContact string
 	// Scopes is nil without a scope claim, and empty for an empty one.
 	Scopes []string
 	// Resources is the paths of the resources that the token is for, with ""
@@ -127,10 +129,15 @@ func (t *idjag) identity(provider *config.Provider, resources []string) (*Identi
 			return nil, refuse(CodeInsufficientUserAuthentication, "The token's amr lacks %s; have the user sign in at the provider with that method.", method)
 		}
 	}
+	var noContact string
+	if email == "" && phone == "" {
+		noContact = whyNoContact(t.claims, provider)
+	}
 	return &Identity{
 		Provider: provider, Subject: t.subject, Tenant: t.tenant, TokenID: t.id,
 		IssuedAt: t.issuedAt, ExpiresAt: t.expiresAt, AuthTime: t.authTime,
-		Email: email, Spelling: spelling, Phone: phone, Scopes: t.scopes, Resources: resources,
+		Email: email, Spelling: spelling, Phone: phone, NoContact: noContact,
+		Scopes: t.scopes, Resources: resources,
 		Platform: t.platform, ContextID: t.contextID,
 	}, nil
 }

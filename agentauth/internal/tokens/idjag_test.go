@@ -204,6 +204,20 @@ func TestEmailClaim(t *testing.T) {
 	w.expect(w.key.sign(claims.with(members{"upn": 7})), tokens.CodeInvalidRequest)
 }
 
+func TestMissingContactNamesItsCure(t *testing.T) {
+	w := newWorld(t)
+	for cure, changes := range map[string]members{
+		"email_claim":         {"email": absent{}, "upn": "ada@example.com"},
+		"trust_email":         {"email_verified": absent{}},
+		"verify their":        {"email_verified": false},
+		"plain email address": {"email": "ada"},
+	} {
+		if got := w.expect(w.key.sign(w.claims().with(changes)), noContact); !strings.Contains(got.NoContact, cure) {
+			t.Errorf("%s: want %q in %q", changes, cure, got.NoContact)
+		}
+	}
+}
+
 func TestEd25519HasTwoNames(t *testing.T) {
 	for _, declared := range []any{absent{}, "EdDSA", "Ed25519"} {
 		w := newWorld(t)

@@ -44,7 +44,7 @@ func (v *Verifier) authenticate(ctx context.Context, t *token) (*config.Provider
 
 func (v *Verifier) checkSignature(ctx context.Context, provider *config.Provider, t *token) (*keySet, error) {
 	if !isAccepted(t.algorithm) {
-		return nil, refuse(CodeInvalidSignature, "The token's alg is not accepted; the provider must sign with an RS, PS, ES or EdDSA algorithm.")
+		return nil, refuse(CodeInvalidSignature, "The token's alg is not accepted; the provider must sign with an RS, PS, ES or Ed25519 algorithm.")
 	}
 	cached := v.keys.keySetOf(provider)
 	load := func(ctx context.Context) (*keySet, time.Duration, error) { return v.loadKeySet(ctx, provider) }
