@@ -56,6 +56,7 @@ const (
 	Session           Kind = "session"    // a login that an OpenID provider vouched for
 	Proof             Kind = "proof"      // was mailed, and proves the address for one OAuth request in one browser
 	AuthorizationCode Kind = "authorization_code"
+	Revoked           Kind = "revoked" // all that is left of a credential, for a while
 )
 
 // IsCredential reports whether the kind opens the API, or can be traded for what does.

@@ -77,3 +77,35 @@ func TestAMistypedAddressGetsTheUsualAnswer(t *testing.T) {
 	want.Text(t, "the log", g.Log(t), "550")
 	want.NoText(t, "the log", g.Log(t), "answering 503")
 }
+
+func TestASubjectAsksForMoreAndKeepsWhatItHasMeanwhile(t *testing.T) {
+	t.Parallel()
+	harness.PolicySite.Each(t, func(t *testing.T, g *harness.Gateway) {
+		agent, email, tenant := g.Agent(t), harness.NewEmail(), harness.AsTenant(g, "all")
+		user := provider.User{Subject: email, Email: email}
+		reader, _ := ways["step-up"](t, g, email, harness.JSON{"scope": "api.read", "client_name": "Reader"})
+		asking := harness.JSON{"type": "identity_assertion", "assertion_type": harness.TypeIDJAG, "scope": "api.write", "client_name": "Writer"}
+
+		refused := register(t, g, "/agent/auth", asking, harness.JSON{"assertion": g.IDJAG(user, tenant...)})
+		want.Text(t, "the cure", refused.WantError(400, "invalid_scope").Message, "/agent/identity")
+		claim := register(t, g, "/agent/identity", asking, harness.JSON{"assertion": g.IDJAG(user, tenant...)}).WantError(401, "interaction_required").Claim
+		want.ReadOnly(t, agent, reader)
+		want.ReadOnly(t, agent, agent.Verified(user, tenant...).Credential)
+		want.Text(t, "list", g.Operator(t).Run("list", "--user", email), `"Reader"`)
+
+		typeAndPoll(t, g, email, claim)
+		want.Dead(t, agent, reader)
+		both := agent.Verified(user, tenant...)
+		wantHolds(t, g, both.Credential, both.Scopes.Granted, harness.ReadWrite)
+	})
+}
+
+func TestAClaimWithNothingLeftToGrantEnds(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, harness.Config{Directive: harness.AllFlows})
+	agent, email := g.Agent(t), harness.NewEmail()
+	claim := agent.Post("/agent/identity", harness.JSON{"type": "service_auth", "login_hint": email, "scope": "api.write"}).OK().Claim
+	g.Reload(t, harness.Config{Directive: harness.AllFlows + "grant api.read"})
+	want.Equal(t, "the page's status", g.Person(t, email).Open(claim.VerificationURI).Status, 410)
+	want.Text(t, "the cure", agent.Poll(claim.Token).WantError(400, "expired_token").Message, "api.read")
+}

@@ -73,3 +73,18 @@ func TestAnOwnerWhoseMailsAreUsedUpApprovesBySigningIn(t *testing.T) {
 	pressAfterSigningIn(owner).OK().Press(0, "user_code="+claim.UserCode).OK()
 	want.ActsFor(t, agent, agent.Poll(claim.Token).OK().AccessToken, owner.Email)
 }
+
+func TestAnOwnerGetsALinkWhenOthersHaveUsedUpWhatTheyShare(t *testing.T) {
+	t.Parallel()
+	for _, limit := range []string{"mail_ip", "mail"} {
+		g := harness.Start(t, harness.Config{Directive: harness.Flows + "rate_limit " + limit + " 1 1h"})
+		user, nobody := harness.NewUser(), harness.NewEmail()
+		id, owner := g.Agent(t).Verified(user).RegistrationID, g.Person(t, user.Email)
+		form := owner.Open("/agent/connections")
+		form.Press(0, "email="+harness.NewEmail()).OK()
+
+		want.Equal(t, "the answer", form.Press(0, "email="+nobody).HTML, form.Press(0, "email="+user.Email).HTML)
+		want.Text(t, "the page", owner.OpenMail().OK().Text(), id)
+		want.Equal(t, "mails to an address with no agents", g.Mail.Count(nobody), 0)
+	}
+}

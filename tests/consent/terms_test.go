@@ -201,3 +201,24 @@ func TestAWiderGrantWidensNoApproval(t *testing.T) {
 	agent.AuthIDJAG(g.IDJAG(user, append(tenant, provider.Claim("scope", "api.write"))...)).WantError(400, "invalid_scope")
 	agent.API("POST", "/things", agent.Verified(harness.NewUser()).Credential).OK()
 }
+
+func TestAnAttemptMayAskForLessThanItsRegistration(t *testing.T) {
+	t.Parallel()
+	g := harness.StandardSite.On(t, harness.Bolt)
+	agent, email := g.Agent(t), harness.NewEmail()
+	registered := agent.AuthAnonymous().OK()
+	agent.Post("/agent/auth/claim", harness.JSON{"claim_token": registered.ClaimToken, "email": email, "scope": "api.read"}).OK()
+	agent.AuthComplete(registered.ClaimToken, g.Mail.Next(t, email).Code()).OK()
+	want.ReadOnly(t, agent, registered.Credential)
+	want.Text(t, "show", g.Operator(t).Run("show", registered.RegistrationID), "api_key, api.read")
+}
+
+func TestLeavingOutTheTenantEscapesNoConsent(t *testing.T) {
+	t.Parallel()
+	g := harness.StandardSite.On(t, harness.Bolt)
+	agent, user, tenant := g.Agent(t), harness.NewUser(), provider.Claim("tenant", "acme")
+	g.Operator(t).Run("revoke", agent.Verified(user, tenant).RegistrationID)
+	typeAndPoll(t, g, user.Email, agent.IdentityIDJAG(g.IDJAG(user, tenant)).WantStatus(401).Claim, "scope=api.read")
+	want.ReadOnly(t, agent, agent.Verified(user, tenant).Credential)
+	agent.AuthIDJAG(g.IDJAG(user)).WantError(401, "interaction_required")
+}

@@ -68,7 +68,7 @@ func (w *world) NameAddress(t *rapid.T) {
 	}
 	r := w.post(path, "claim_token", a.claimToken, "email", email)
 	mailedAlready := a.v01 && w.reachable(a) && a.attempt.email == email
-	if w.expect("claim", r, w.open(a) && (a.anonymous || email == a.attempt.email) && (mailedAlready || a.offered&w.grant != 0)) && !mailedAlready {
+	if w.expect("claim", r, w.open(a) && (a.anonymous || email == a.attempt.email) && (a.subject == nil || a.usable&w.grant != 0)) && !mailedAlready {
 		w.attempted(a, email, r)
 	}
 }
@@ -91,14 +91,15 @@ func (w *world) keepsKey(a *agent) bool {
 }
 
 func (w *world) approved(a *agent, given terms) {
-	if a.anonymous && !w.keepsKey(a) {
+	if !w.keepsKey(a) {
 		for _, token := range w.tokens {
-			token.revoked = token.revoked || token.holder == a
+			token.revoked = token.revoked || token.holder == a || a.subject != nil && token.holder.subject == a.subject
 		}
 	}
 	a.actsFor, a.closed, a.given = a.attempt.email, true, given
 	if a.subject != nil {
-		a.subject.linked, a.subject.blocked, a.subject.given = true, false, given
+		a.subject.linked, a.subject.active, a.subject.blocked, a.subject.given = true, true, false, given
+		a.given.scopes &= a.usable
 	}
 }
 
@@ -113,7 +114,7 @@ func (w *world) TypeCode(t *rapid.T) {
 	if link == "" {
 		return
 	}
-	fields, given := w.choose(t, a.offered)
+	fields, given := w.chooseFor(t, a)
 	typeIn := func(code string) reply { return w.submit(link, append(fields, "user_code", code)...) }
 	for range rapid.SampledFrom([]int{0, 0, 0, 2, 5}).Draw(t, "mistakes") {
 		if w.expect("type a wrong code", typeIn(wrongCode), false); w.open(a) && given.scopes != 0 {
@@ -151,7 +152,7 @@ func (w *world) ReadCode(t *rapid.T) {
 	if link == "" {
 		return
 	}
-	fields, given := w.choose(t, a.offered)
+	fields, given := w.chooseFor(t, a)
 	page := w.submit(link, fields...)
 	if !w.expect("show the code", page, w.reachable(a) && given.scopes != 0) {
 		return

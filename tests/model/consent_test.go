@@ -60,6 +60,14 @@ func (w *world) allowed(a *agent) scopes {
 	return a.given.scopes & w.grant
 }
 
+// chooseFor is choose for a's claim, where a choice of no use to a is none.
+func (w *world) chooseFor(t *rapid.T, a *agent) (fields []string, given terms) {
+	if fields, given = w.choose(t, a.offered); a.subject != nil && given.scopes&a.usable == 0 {
+		given.scopes = 0
+	}
+	return fields, given
+}
+
 func (w *world) ChangeGrant(t *rapid.T) {
 	w.grant = rapid.SampledFrom([]scopes{both, both, both, read, write}).Draw(t, "grant")
 	w.reload()

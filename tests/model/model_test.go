@@ -70,6 +70,9 @@ type agent struct {
 	// It asked for these scopes, of which its person is offered what grant then held.
 	asked, offered scopes
 	given          terms
+	// In a step-up: the scopes of its ID-JAG, and the end of the consent that it would widen.
+	usable scopes
+	lapses time.Time
 	// spentAt holds when each round of its refresh tokens was spent.
 	spentAt []time.Time
 
@@ -102,6 +105,7 @@ type subject struct {
 	linked    bool
 	blocked   bool
 	trusted   bool
+	active    bool // it has an ID-JAG or an approval that nothing has revoked
 	given     terms
 	revokedAt time.Time
 	stepUp    *agent // the latest
@@ -135,7 +139,9 @@ func (w *world) alive(t *token) bool {
 }
 
 // open reports whether a person can still decide about a.
-func (w *world) open(a *agent) bool { return !a.closed && !a.revoked && !w.passed(a.claimEnds) }
+func (w *world) open(a *agent) bool {
+	return !a.closed && !a.revoked && !w.passed(a.claimEnds) && !w.passed(a.lapses) && a.offered&w.grant != 0
+}
 
 func (w *world) reachable(a *agent) bool {
 	return w.open(a) && a.attempt.email != "" && !w.passed(a.attempt.ends)

@@ -42,18 +42,27 @@ func (w *world) BringIDJAG(t *rapid.T) {
 	unasked := s.linked && !s.blocked && !w.passed(s.given.ends)
 	switch {
 	case w.expect("ID-JAG", r, fresh && unasked && a.offered&s.given.scopes != 0):
-		w.closeStepUps(s)
-		a.actsFor, a.given, s.stepUp = s.user.Email, terms{scopes: a.offered & s.given.scopes, ends: s.given.ends}, nil
+		if !s.active {
+			w.closeStepUps(s)
+			s.stepUp = nil
+		}
+		a.actsFor, a.given, s.active = s.user.Email, terms{scopes: a.offered & s.given.scopes, ends: s.given.ends}, true
 		w.agents = append(w.agents, a)
 		w.keep(r, a, nil)
-	case fresh && !unasked && path == "/agent/identity":
-		if last := s.stepUp; last != nil && last.actsFor == "" && !last.revoked && !w.passed(last.claimEnds) {
+	case fresh && path == "/agent/identity":
+		if last := s.stepUp; last != nil && last.actsFor == "" && !last.revoked && !w.passed(last.claimEnds) && !w.passed(last.lapses) {
 			a.wrongCodes = last.wrongCodes
 		}
 		if a.wrongCodes == maxWrongCodes && r.Error == "claim_expired" {
 			return
 		}
-		s.stepUp = a
+		s.stepUp, s.active, a.usable = a, s.active && unasked, a.offered
+		if unasked {
+			a.offered |= s.given.scopes & w.grant
+		}
+		if s.active {
+			a.lapses = s.given.ends
+		}
 		if r.Error != "interaction_required" || a.wrongCodes == maxWrongCodes {
 			t.Fatalf("no step-up: %s", r.body)
 		}
@@ -72,7 +81,9 @@ func (w *world) BringIDJAG(t *rapid.T) {
 // closeStepUps notes that a subject has at most one claim open.
 func (w *world) closeStepUps(s *subject) {
 	for _, a := range w.agents {
-		a.closed = a.closed || a.subject == s
+		if a.subject == s {
+			a.closed, a.collectBy = true, time.Time{}
+		}
 	}
 }
 
@@ -128,7 +139,12 @@ func (w *world) RevokeToken(t *rapid.T) {
 
 func (w *world) revokeWhere(matches func(*agent) bool) {
 	for _, a := range w.agents {
-		a.revoked = a.revoked || matches(a)
+		if matches(a) {
+			a.revoked = true
+			if a.subject != nil {
+				a.subject.active = false
+			}
+		}
 	}
 }
 

@@ -29,8 +29,9 @@ type Attempt struct {
 }
 
 // BeginAttempt tries to reach the person at an address, which may be empty for a
-// registration that named its address at the start.
-func (c *Core) BeginAttempt(ctx context.Context, caller Caller, ref ClaimRef, given string) (Outcome, error) {
+// registration that named its address at the start. With a [Core.Wish], it asks
+// them for less than the registration did.
+func (c *Core) BeginAttempt(ctx context.Context, caller Caller, ref ClaimRef, given string, wish []string) (Outcome, error) {
 	out, err := produce(ctx, c, caller, func(t *txn) (Outcome, error) {
 		open, err := t.openClaimOf(ref)
 		if err != nil {
@@ -44,9 +45,10 @@ func (c *Core) BeginAttempt(ctx context.Context, caller Caller, ref ClaimRef, gi
 		if out.Attempt, err = t.mailedAttempt(open, email); out.Attempt != nil || err != nil {
 			return out, err
 		}
-		if len(t.offered(open)) == 0 {
-			return Outcome{}, noScopeOf(t.cfg.Grant)
+		if _, err := narrow(wished(t.offered(open), open.claim.TokenScopes), wish); err != nil {
+			return Outcome{}, err
 		}
+		open.claim.Scopes = wished(open.claim.Scopes, wish)
 		if err := t.spendAttempt(open.kind, email); err != nil {
 			return Outcome{}, err
 		}
@@ -143,7 +145,7 @@ func (t *txn) until(end storage.Instant) time.Duration {
 
 // pageURL mints a token for the ceremony's page.
 func (t *txn) pageURL(c ceremony, kind storage.Kind) string {
-	token := t.mintTicket(c.reg, storage.Secret{Kind: kind, AttemptID: c.claim.Attempt.ID, Ceremony: c.kind})
+	token := t.mintTicket(c, storage.Secret{Kind: kind, AttemptID: c.claim.Attempt.ID, Ceremony: c.kind})
 	return protocol.Link(t.cfg.PublicURL, ceremonies[c.kind].page, token)
 }
 

@@ -1,7 +1,9 @@
 package core
 
 import (
+	"cmp"
 	"context"
+	"strings"
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -23,19 +25,21 @@ type ClaimRef struct {
 
 var errClaimExpired = refuse(ClaimExpired, "The registration expired before it was claimed; register again.")
 
-// offerClaim opens claim for as long as reg lasts. The caller saves it.
+// offerClaim opens claim, for as long as reg lasts unless it has an end. The caller saves it.
 func (t *txn) offerClaim(reg *storage.Registration, claim *storage.Claim, start Start) (ceremony, *ClaimOffer) {
-	token := t.mintTicket(reg, storage.Secret{Kind: ceremonies[start.Ceremonies[0]].key})
-	claim.TokenKey, claim.State, claim.ExpiresAt = tokenKey(token), storage.ClaimOpen, reg.ExpiresAt
+	c := ceremony{start.Ceremonies[0], reg, claim}
+	claim.ExpiresAt = cmp.Or(claim.ExpiresAt, reg.ExpiresAt)
+	token := t.mintTicket(c, storage.Secret{Kind: ceremonies[c.kind].key})
+	claim.TokenKey, claim.State = tokenKey(token), storage.ClaimOpen
 	claim.Ceremonies, claim.Wanted = start.Ceremonies, start.Wanted
-	return ceremony{start.Ceremonies[0], reg, claim}, &ClaimOffer{Token: token, ExpiresAt: claim.ExpiresAt.Time(), Scopes: append([]string{}, wished(claim.Scopes, claim.TokenScopes)...)}
+	return c, &ClaimOffer{Token: token, ExpiresAt: claim.ExpiresAt.Time(), Scopes: append([]string{}, wished(claim.Scopes, claim.TokenScopes)...)}
 }
 
 // mintTicket stores a token that is part of a claim and opens no API. It is
 // kept past its use, so that whoever brings it late learns what happened.
-func (t *txn) mintTicket(reg *storage.Registration, ticket storage.Secret) string {
+func (t *txn) mintTicket(c ceremony, ticket storage.Secret) string {
 	token := newToken(ticket.Kind)
-	ticket.RegistrationID, ticket.DropAt = reg.ID, reg.ExpiresAt.Add(endedRetention)
+	ticket.RegistrationID, ticket.DropAt = c.reg.ID, c.claim.ExpiresAt.Add(endedRetention)
 	put(t, storage.Secrets, tokenKey(token), &ticket)
 	return token
 }
@@ -61,7 +65,21 @@ func (t *txn) openClaimOf(ref ClaimRef) (ceremony, error) {
 	if err != nil {
 		return ceremony{}, err
 	}
-	return c, c.wantState(storage.ClaimOpen)
+	return c, t.stillOpen(c)
+}
+
+// stillOpen returns why a person can no longer decide about a claim, or nil.
+func (t *txn) stillOpen(c ceremony) error {
+	if err := c.wantState(storage.ClaimOpen); err != nil {
+		return err
+	}
+	if c.claim.ExpiresAt.Passed(t.at) {
+		return errClaimExpired
+	}
+	if len(t.offered(c)) == 0 {
+		return refuse(ClaimExpired, "A person can grant none of the scopes that this agent asked for; register again, and ask for some of %q.", strings.Join(t.grantOf(c.reg.Issuer), " "))
+	}
+	return nil
 }
 
 // approve gives the registration to the person whom the claim's attempt reached.
@@ -78,9 +96,12 @@ func (t *txn) approve(c ceremony, by move, terms storage.Terms) error {
 	if err := t.advance(c, by); err != nil {
 		return err
 	}
-	if c.reg.Flow == storage.FlowAnonymous && !t.widensInPlace(c) {
+	// What was issued before is not cut to these terms.
+	if !t.widensInPlace(c) {
 		c.reg.Generation++
-		t.record(EventTokenRevoked, c.reg).By = byClaim
+		if c.reg.Status.Active() {
+			t.record(EventTokenRevoked, c.reg).By = byClaim
+		}
 	}
 	if c.reg.Flow != storage.FlowProvider {
 		c.reg.ReviewAt = t.at.Add(t.cfg.TTL.Code.Std())
@@ -150,6 +171,8 @@ func (t *txn) collectable(ref ClaimRef) (ceremony, error) {
 		return ceremony{}, refuse(ClaimExpired, "The approval was not collected in time; register again.")
 	case c.claim.State == storage.ClaimOpen && c.claim.Attempt != nil && c.claim.Attempt.ExpiresAt.Passed(t.at):
 		return ceremony{}, errCodeExpired
+	case c.claim.State == storage.ClaimOpen:
+		return ceremony{}, cmp.Or(t.stillOpen(c), c.may(collect))
 	}
 	return c, c.may(collect)
 }

@@ -3,6 +3,8 @@ package core
 import (
 	"context"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
+
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -11,6 +13,8 @@ type Connection struct {
 	Summary
 	// Terms is the most that it can hold.
 	Terms storage.Terms
+	// Receiver is where an OAuth client's code went, which unlike its name is a fact.
+	Receiver string
 }
 
 // Connections returns an address's connections, oldest first.
@@ -21,15 +25,23 @@ func (c *Core) Connections(ctx context.Context, email string) (list []Connection
 			if reg == nil || !t.canAct(reg) {
 				continue
 			}
-			connection := Connection{t.summarize(reg), storage.Terms{Scopes: t.grantOf(reg.Issuer)}}
+			connection := Connection{t.summarize(reg), storage.Terms{Scopes: t.grantOf(reg.Issuer)}, t.receiverOf(reg)}
 			if consent := connection.Consent; consent != nil {
-				connection.Terms, connection.Agent = consent.Terms, consent.Agent
+				connection.Terms = consent.Terms
 			}
 			list = append(list, connection)
 		}
 		return nil
 	})
 	return list, err
+}
+
+func (t *txn) receiverOf(reg *storage.Registration) string {
+	redirect, err := protocol.ParseRedirect(getOrZero(t, storage.Claims, reg.ID).RedirectURI)
+	if err != nil {
+		return ""
+	}
+	return redirect.Receiver()
 }
 
 // canAct reports whether an agent has a credential for its user, or can get one

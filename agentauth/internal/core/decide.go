@@ -55,7 +55,7 @@ func (t *txn) ceremonyOf(visit Visit) (c ceremony, proven bool, err error) {
 	if ceremonies[c.kind].page != visit.Page || attempt == nil || attempt.ID != ticket.AttemptID {
 		return c, false, errSuperseded
 	}
-	if err := c.wantState(storage.ClaimOpen); err != nil {
+	if err := t.stillOpen(c); err != nil {
 		return c, false, err
 	}
 	isOwner := normalized(visit.SignedInAs) == attempt.Email

@@ -57,10 +57,14 @@ func (c *Core) StartWithIdentity(ctx context.Context, caller Caller, start Ident
 		reg.Agent = cmp.Or(start.Agent, reg.Agent)
 		o := order{kind: start.Wanted, scopes: scopes, resources: resources, platform: id.Platform, notAfter: t.at.Add(c.cfg.TTL.AccessToken.Std())}
 		if t.needsApproval(reg, id, who) {
-			return t.stepUp(reg, start, who, o)
+			return t.stepUp(reg, start, who, o, nil)
 		}
-		if o, err = o.within(t.consent(reg)); err != nil {
-			return Outcome{}, err
+		if consent := t.consent(reg); consent != nil {
+			approved := intersect(scopes, consent.Terms.Scopes)
+			if len(approved) == 0 {
+				return t.stepUp(reg, start, who, o, consent)
+			}
+			o.scopes = approved
 		}
 		t.delegate(reg, who, o.scopes)
 		out := outcomeFor(reg)
@@ -105,7 +109,7 @@ func (t *txn) firstUse(kind, issuer, jti string, validUntil time.Time) bool {
 
 func (t *txn) needsApproval(reg *storage.Registration, id *tokens.Identity, who person) bool {
 	switch policy, consent := id.Provider.FirstLink, t.consent(reg); {
-	case reg.Blocked, t.lapsed(consent), consent == nil && t.mayBeBlocked(id):
+	case reg.Blocked, t.lapsed(consent), consent == nil && t.mayBeRestricted(id):
 		return true
 	case policy == config.FirstLinkTrust, reg.UserID != "" && !who.gainsAddress():
 		return false
@@ -139,39 +143,4 @@ func (t *txn) delegate(reg *storage.Registration, who person, scopes []string) {
 	if isNew {
 		t.record(EventRegistrationCreated, reg)
 	}
-}
-
-// stepUp asks the account's owner about a subject.
-func (t *txn) stepUp(reg *storage.Registration, start IdentityStart, who person, o order) (Outcome, error) {
-	switch {
-	case who.email == "" || !t.cfg.CanSignIn() || !t.cfg.SpeaksIdentity():
-		return Outcome{}, refuse(AccessDenied, "The account's owner must approve this agent, and there is no way to ask them; contact the service's operator.")
-	case len(start.Ceremonies) == 0:
-		return Outcome{}, refuse(ApprovalRequired, "The account's owner must approve this agent first.")
-	}
-	// A fresh ID-JAG starts a new attempt, but brings no new guesses.
-	earlier := getOrZero(t, storage.Claims, reg.ID)
-	if t.expired(reg) {
-		earlier.WrongCodes = 0
-	} else if earlier.State == storage.ClaimLocked {
-		return Outcome{}, refuse(ClaimExpired, "Too many wrong codes ended this subject's claim; try again after %s.", reg.ExpiresAt.Time().Format(time.RFC3339))
-	}
-	if reg.Status.Active() {
-		reg.Generation++ // or approval would bring back what it holds now
-		t.changed(reg.ID)
-	}
-	ttl := t.cfg.TTL
-	reg.Status, reg.Email, reg.Epoch = storage.StatusPending, who.email, t.site.Epoch
-	reg.ExpiresAt, reg.DropAt = t.at.Add(max(ttl.AccessToken, ttl.Code).Std()), 0
-	t.create(reg)
-
-	out := outcomeFor(reg)
-	// Approval links the subject, and its next ID-JAG may ask for more than this one.
-	claim := &storage.Claim{
-		Scopes: wished(start.Identity.Provider.Grant, start.Scopes), TokenScopes: o.scopes,
-		Resources: o.resources, Phone: who.phone, NotAfter: o.notAfter, WrongCodes: earlier.WrongCodes,
-	}
-	open, offer := t.offerClaim(reg, claim, start.Start)
-	out.Claim, out.Attempt = offer, t.beginAttempt(open, who.email, who.spelling, false)
-	return out, nil
 }

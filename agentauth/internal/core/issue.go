@@ -141,7 +141,7 @@ func (t *txn) holder(secret *storage.Secret) *storage.Registration {
 	if reg == nil || !reg.Status.Active() || t.expired(reg) || reg.Generation != secret.Generation {
 		return nil
 	}
-	if secret.Parent != "" && get(t, storage.Secrets, secret.Parent) == nil {
+	if secret.Parent != "" && getOrZero(t, storage.Secrets, secret.Parent).Kind != storage.Assertion {
 		return nil
 	}
 	return reg

@@ -66,7 +66,11 @@ func (t *txn) summarize(reg *storage.Registration) Summary {
 	if !reg.Status.Ended() && t.expired(reg) {
 		reg.Status = storage.StatusExpired
 	}
-	return Summary{reg, t.consent(reg), *getOrZero(t, storage.LastUses, reg.ID)}
+	consent := t.consent(reg)
+	if consent != nil {
+		reg.Agent = consent.Agent // a subject cannot rename what its owner approved
+	}
+	return Summary{reg, consent, *getOrZero(t, storage.LastUses, reg.ID)}
 }
 
 // Show returns one registration and its live credentials.
@@ -75,6 +79,10 @@ func (c *Core) Show(ctx context.Context, id string) (summary Summary, credential
 		reg, err := t.existing(id)
 		if err == nil {
 			summary, credentials = t.summarize(reg), t.liveCredentials(reg)
+		}
+		for _, secret := range credentials {
+			facts := factsOf(secret, reg)
+			secret.Scopes, secret.ExpiresAt = facts.Scopes, facts.ExpiresAt
 		}
 		return err
 	})

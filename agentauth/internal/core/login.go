@@ -17,6 +17,32 @@ import (
 // Anyone can use up an address's budget, so that refuses only while an earlier
 // link still works.
 func (c *Core) MailLogin(ctx context.Context, caller Caller, given string) error {
+	return c.mailLogin(ctx, caller, given, func(t *txn, email string) error {
+		if !t.hasLiveLink(email) && t.usedUp(t.addressBudget(forLogin, email)) {
+			return t.spend(t.senderBudget(forLogin), t.siteBudget(forLogin))
+		}
+		return t.spendMail(forLogin, email)
+	})
+}
+
+// MailOwner is for when others have used up the budgets that an address shares
+// with them. Someone whom agents act for must be able to revoke them, so they get
+// a link unless they have one.
+func (c *Core) MailOwner(ctx context.Context, caller Caller, given string) error {
+	caller.Doubted = true
+	err := c.mailLogin(ctx, caller, given, func(t *txn, email string) error {
+		if t.hasLiveLink(email) || t.userBy(storage.UsersByEmail, email) == nil {
+			return refuse(NotFound, "No link is needed.")
+		}
+		return nil
+	})
+	if ReasonOf(err) == NotFound {
+		return nil
+	}
+	return err
+}
+
+func (c *Core) mailLogin(ctx context.Context, caller Caller, given string, pay func(t *txn, email string) error) error {
 	email, err := c.claimAddress(given, true)
 	if err != nil {
 		return err
@@ -24,20 +50,23 @@ func (c *Core) MailLogin(ctx context.Context, caller Caller, given string) error
 	lifetime := c.cfg.TTL.Code.Std()
 	token := newToken(storage.Login)
 	err = c.update(ctx, caller, func(t *txn) error {
+		if err := pay(t, email); err != nil {
+			return err
+		}
 		end := t.saveBriefly(token, storage.Secret{Kind: storage.Login, Email: email, Spelling: address.Spelling(given)})
-		hasLink := getOrZero(t, storage.Counters, liveLinkKey(email)).Wait(t.at, 1) > 0
 		// A link in its last moments is of no use to someone who has yet to find it.
 		put(t, storage.Counters, liveLinkKey(email), &storage.Window{Count: 1, EndsAt: end.Add(-min(lifetime/4, time.Minute))})
-		if !hasLink && t.usedUp(t.addressBudget(forLogin, email)) {
-			return t.spend(t.senderBudget(forLogin), t.siteBudget(forLogin))
-		}
-		return t.spendMail(forLogin, email)
+		return nil
 	})
 	if err != nil {
 		return err
 	}
 	link := protocol.Link(c.cfg.PublicURL, protocol.Connections, token)
 	return c.send(ctx, caller, forLogin, &mail.Message{To: email, Link: link, ExpiresIn: lifetime})
+}
+
+func (t *txn) hasLiveLink(email string) bool {
+	return getOrZero(t, storage.Counters, liveLinkKey(email)).Wait(t.at, 1) > 0
 }
 
 func liveLinkKey(email string) string { return "login_link " + email }

@@ -3,10 +3,13 @@ package core
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
+
+const revokedRetention = 24 * time.Hour
 
 // revoke ends a registration, and reports whether it had not ended before.
 func (t *txn) revoke(reg *storage.Registration, by string) bool {
@@ -35,10 +38,8 @@ func (t *txn) revokeAndBlock(reg *storage.Registration, by string) bool {
 // RevokeToken ends a credential and all that was issued from it. Any other
 // token changes nothing, and is no error.
 func (c *Core) RevokeToken(ctx context.Context, caller Caller, token string) error {
-	if known, err := c.Knows(ctx, token); err != nil {
+	if known, err := c.Knows(ctx, token); !known {
 		return err
-	} else if !known {
-		return c.awaitDurable(ctx)
 	}
 	return c.update(ctx, caller, func(t *txn) error {
 		secret := getOrZero(t, storage.Secrets, tokenKey(token))
@@ -49,7 +50,8 @@ func (c *Core) RevokeToken(ctx context.Context, caller Caller, token string) err
 		if reg == nil || reg.Generation != secret.Generation {
 			return nil
 		}
-		remove(t, storage.Secrets, tokenKey(token))
+		// With no mark, a retry would be acknowledged before this commit is sure to outlast a failover.
+		put(t, storage.Secrets, tokenKey(token), &storage.Secret{Kind: storage.Revoked, DropAt: t.at.Add(revokedRetention)})
 		t.changed(reg.ID)
 		event := t.record(EventTokenRevoked, reg)
 		event.TokenKind, event.By = secret.Kind, byAgent

@@ -63,14 +63,14 @@ func (t *txn) isAbout(reg *storage.Registration, id *tokens.Identity) bool {
 	return id.Phone != "" && getOrZero(t, storage.Users, reg.UserID).Phone == id.Phone
 }
 
-// mayBeBlocked reports whether a blocked delegation might be this same subject,
-// of which one side names a tenant and the other does not.
-func (t *txn) mayBeBlocked(id *tokens.Identity) bool {
+// mayBeRestricted reports whether a delegation that is blocked, or held to a
+// consent, might be this same subject: one side names a tenant and the other does not.
+func (t *txn) mayBeRestricted(id *tokens.Identity) bool {
 	if id.Tenant != "" {
 		reg := t.registration(t.subject(id.Provider.Issuer, "", id.Subject).RegistrationID)
 		return reg != nil && reg.Blocked
 	}
 	return slices.ContainsFunc(t.tenantsOf(id.Provider.Issuer, id.Subject), func(reg *storage.Registration) bool {
-		return reg.Blocked && t.isAbout(reg, id)
+		return (reg.Blocked || t.consent(reg) != nil) && t.isAbout(reg, id)
 	})
 }

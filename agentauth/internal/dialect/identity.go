@@ -129,7 +129,7 @@ func (s *server) identityClaim(c *call, req *request) error {
 		c.caller.Dialect, errors = config.DialectAuthKit, errorTable{core.AlreadyClaimed: alreadyClaimed}
 	}
 	ref := core.ClaimRef{Token: req.ClaimToken, Ceremony: storage.TypedCode}
-	out, err := s.Core.BeginAttempt(c.ctx, c.caller, ref, cmp.Or(req.Email, req.LoginHint))
+	out, err := s.Core.BeginAttempt(c.ctx, c.caller, ref, cmp.Or(req.Email, req.LoginHint), s.Core.Wish(req.Scope))
 	if err != nil {
 		return s.translate(err, errors)
 	}

@@ -148,7 +148,7 @@ func (s *server) v01Claim(c *call, req *request) error {
 	if err := need("claim_token", &req.ClaimToken); err != nil {
 		return err
 	}
-	out, err := s.Core.BeginAttempt(c.ctx, c.caller, core.ClaimRef{Token: req.ClaimToken, Ceremony: storage.MailedCode}, req.Email)
+	out, err := s.Core.BeginAttempt(c.ctx, c.caller, core.ClaimRef{Token: req.ClaimToken, Ceremony: storage.MailedCode}, req.Email, s.Core.Wish(req.Scope))
 	if err != nil {
 		return err
 	}

@@ -98,7 +98,7 @@ func (s *server) reportFlaw(v *visit, r *authorizeRequest) error {
 
 func (s *server) mailProof(v *visit, r *authorizeRequest, loggedInAs string) error {
 	page := s.describe(r)
-	page.Email, v.awaitsMail = strings.TrimSpace(v.field("email")), true
+	page.Email, v.whenLimited = strings.TrimSpace(v.field("email")), s.outOfMails()
 	browser := cmp.Or(front.Cookie(v.r, browserCookie), rand.Text())
 	switch err := s.Core.MailProof(v.r.Context(), v.caller, r.Authorization, r.query, browser, page.Email); {
 	case core.ReasonOf(err) == core.InvalidEmail:

@@ -65,7 +65,7 @@ func (s *server) ask(v *visit, status int, q question) error {
 
 func (s *server) mailLink(v *visit, ref core.Visit, q question) error {
 	if s.Config.SignIn == nil {
-		v.awaitsMail, ref.SignedInAs = true, ""
+		v.whenLimited, ref.SignedInAs = s.outOfMails(), ""
 	}
 	err := s.Core.MailLink(v.r.Context(), v.caller, ref)
 	if q.Proven && core.ReasonOf(err) == core.RateLimited {

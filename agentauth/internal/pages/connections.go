@@ -1,6 +1,7 @@
 package pages
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"strings"
@@ -27,6 +28,7 @@ type connection struct {
 	Provider   string
 	Platform   string
 	Scopes     []config.Scope
+	Receiver   string
 	Resource   string
 	EndsAt     time.Time
 	Since      time.Time
@@ -106,7 +108,23 @@ func (s *server) mailLogin(v *visit) error {
 		return s.show(v, &notice{status: http.StatusOK, Mark: markMail, Title: titleCheckMail,
 			Text: "We sent a link to " + email + " in the last few minutes, and it still works. Open the latest one."})
 	}
+	if core.ReasonOf(err) == core.RateLimited {
+		s.mailOwner(v, email)
+		v.whenLimited = noticeOwnersOnly
+	}
 	return s.showAfter(v, err, checkYourMail(email))
+}
+
+// mailOwner runs apart from its request, so that the time which that takes does
+// not tell who has agents.
+func (s *server) mailOwner(v *visit, email string) {
+	s.ownerMails <- struct{}{}
+	go func() {
+		defer func() { <-s.ownerMails }()
+		if err := s.Core.MailOwner(context.WithoutCancel(v.r.Context()), v.caller, email); err != nil {
+			s.Outage(err)
+		}
+	}()
 }
 
 func (s *server) manage(v *visit, given string) error {
@@ -127,7 +145,7 @@ func (s *server) manage(v *visit, given string) error {
 	list := connectionList{Email: email, Revoked: v.isPost(), CanSignOut: s.SignIn == nil}
 	for _, agent := range agents {
 		list.Connections = append(list.Connections, connection{
-			ID: agent.ID, Agent: agent.Agent, Provider: s.Core.ProviderName(agent.Issuer), Platform: agent.Platform,
+			ID: agent.ID, Agent: agent.Agent, Receiver: agent.Receiver, Provider: s.Core.ProviderName(agent.Issuer), Platform: agent.Platform,
 			Scopes: s.Config.DescribeScopes(agent.Terms.Scopes), Resource: agent.Terms.Resource, EndsAt: agent.Terms.EndsAt.Time(),
 			Since: agent.LinkedAt.Time(), LastUsedAt: agent.LastUsedAt.Time(),
 		})

@@ -58,6 +58,7 @@ var (
 	noticeBadForm     = problem(http.StatusBadRequest, "The form was not understood", "Nothing was changed. Go back, reload the page and try again.")
 	noticeSignedOut   = problem(http.StatusUnauthorized, "You are not signed in", "Nothing was changed. Sign in, and then try again.")
 	noticeNoSignIn    = problem(http.StatusNotFound, "This page is not available", "This service has no way to sign you in here. To end an agent's access, ask its provider or the service's operator.")
+	noticeOwnersOnly  = problem(http.StatusTooManyRequests, "Too many emails for now", "If agents act for that address, it has a link all the same: open the latest one. Otherwise, please try again later.")
 	noticeOutage      = problem(http.StatusServiceUnavailable, "Something is not working on our side", "Please go back and try again in a moment.")
 )
 
@@ -73,7 +74,7 @@ var notices = map[core.Reason]*notice{
 	core.WrongBrowser: {status: http.StatusOK, Mark: markMail, Title: "Go back to where you began",
 		Text: "This link works only in the browser in which the request began. Type the code from the email into the page there. If you began nothing, give the code to nobody."},
 	core.AccessDenied: problem(http.StatusForbidden, "This address cannot use agents here", "It has no account with this service, or is outside the domains that the service admits."),
-	core.RateLimited:  problem(http.StatusTooManyRequests, "Too many tries", "Please wait a while, and then try again. An email that we already sent still works."),
+	core.RateLimited:  problem(http.StatusTooManyRequests, "Too many tries", "Please wait a while, and then try again."),
 	core.NotFound:     problem(http.StatusNotFound, "That agent is not one of yours", "Nothing was changed. Go back and reload the list."),
 }
 

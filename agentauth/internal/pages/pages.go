@@ -18,11 +18,14 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
+const maxOwnerMails = 8
+
 type server struct {
 	*front.Desk
 	clients    *clients.Registry
 	policy     string // the Content-Security-Policy, but for form-action
 	loginPaths []string
+	ownerMails chan struct{} // bounds [server.mailOwner]
 }
 
 // visit is one request for a page.
@@ -33,13 +36,13 @@ type visit struct {
 	form   url.Values // what was posted
 	// returnTo is where the application's login should lead back to.
 	returnTo string
-	// awaitsMail means that the person asked for a link to approve with.
-	awaitsMail bool
+	// whenLimited replaces the usual notice for a rate limit.
+	whenLimited *notice
 }
 
 // Routes returns the handlers of the pages, by path.
 func Routes(desk *front.Desk, registry *clients.Registry) map[string]http.Handler {
-	s := &server{Desk: desk, clients: registry, policy: contentSecurityPolicy(desk.Config), loginPaths: []string{protocol.Connections}}
+	s := &server{Desk: desk, clients: registry, policy: contentSecurityPolicy(desk.Config), loginPaths: []string{protocol.Connections}, ownerMails: make(chan struct{}, maxOwnerMails)}
 	routes := map[string]http.Handler{protocol.Connections: s.handler(s.connections)}
 	if s.Config.Speaks(config.DialectV01) {
 		routes[protocol.AuthView] = s.handler(s.ceremony)
@@ -118,8 +121,8 @@ func (s *server) fail(v *visit, err error) {
 		protocol.SetRetryAfter(v.w, refusal.RetryAfter)
 	}
 	n := noticeFor(err)
-	if v.awaitsMail && core.ReasonOf(err) == core.RateLimited {
-		n = s.outOfMails()
+	if v.whenLimited != nil && core.ReasonOf(err) == core.RateLimited {
+		n = v.whenLimited
 	}
 	if n == noticeOutage {
 		s.Outage(err)
