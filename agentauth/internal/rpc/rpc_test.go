@@ -164,6 +164,8 @@ var xmlRPCExamples = []example{
 	refused(post(xmlCall("&x;")), "malformed"),
 	refused(post(xmlCall("a")[:26]), "its end"),
 	refused(post(`<methodCall xmlns="x"><methodName>a</methodName></methodCall>`), "attribute"),
+	refused(post("<methodCall"+strings.Repeat(` xmlns:a=">"`, 100)+">"), "longer than 1024"),
+	named(post(xmlCall("a", `<ex:nil xmlns:ex=">"/>`, "<![CDATA["+strings.Repeat("x", 2000)+"]]>")), "a"),
 	refused(post(`<!DOCTYPE x [<!ENTITY a "b">]>`+xmlCall("a")), "entity declaration"),
 	refused(post(`<?xml version="1.0" encoding = "UTF-7"?>`+xmlCall("a")), "charset"),
 	refused(post(`<?xml version="1.0" encoding="ISO-8859-1"?>`+xmlCall("a")), "charset"),

@@ -13,11 +13,17 @@ import (
 var declaration = regexp.MustCompile(`^\s*<\?xml\s+version\s*=\s*["']1\.0["']` +
 	`(?:\s+encoding\s*=\s*["'](?i:utf-?8)["'])?(?:\s+standalone\s*=\s*["'](?:yes|no)["'])?\s*\?>`)
 
+// maxTagBytes bounds a tag's attributes, all of which encoding/xml keeps at once.
+const maxTagBytes = 1024
+
+var wholeTag = regexp.MustCompile(`^<(?:[^"'>]|"[^"]*"|'[^']*')*>`)
+
 // xmlReader walks a document of plain elements and text, and keeps none of it.
 // The first error sticks, and after it there is nothing more to read.
 type xmlReader struct {
-	decoder *xml.Decoder
-	err     error
+	document []byte
+	decoder  *xml.Decoder
+	err      error
 	// tag is the next start or end tag, or nil at the end of the document.
 	tag xml.Token
 	// text is what stands before tag. CDATA sections split it into pieces.
@@ -28,7 +34,7 @@ type xmlReader struct {
 func newXMLReader(document []byte) *xmlReader {
 	document = bytes.TrimPrefix(document, []byte("\ufeff"))
 	document = document[len(declaration.Find(document)):]
-	x := &xmlReader{decoder: xml.NewDecoder(bytes.NewReader(document))}
+	x := &xmlReader{document: document, decoder: xml.NewDecoder(bytes.NewReader(document))}
 	// WordPress cuts this out wherever it stands, and with it the end of a CDATA section.
 	if bytes.Contains(document, []byte("<?xml")) {
 		x.check(errors.New("the XML declaration must come first, and name version 1.0 and no charset but UTF-8"))
@@ -46,6 +52,10 @@ func (x *xmlReader) check(err error) {
 func (x *xmlReader) advance() {
 	x.tag, x.text, x.pieces = nil, x.text[:0], 0
 	for x.err == nil && x.tag == nil {
+		if beginsWithLongTag(x.document[x.decoder.InputOffset():]) {
+			x.check(fmt.Errorf("an XML tag is longer than %d bytes", maxTagBytes))
+			return
+		}
 		token, err := x.decoder.RawToken()
 		if errors.Is(err, io.EOF) {
 			return
@@ -71,6 +81,15 @@ func (x *xmlReader) advance() {
 			x.check(errors.New("the XML has a comment or a processing instruction; remove it"))
 		}
 	}
+}
+
+func beginsWithLongTag(rest []byte) bool {
+	if len(rest) <= maxTagBytes || rest[0] != '<' || rest[1] == '!' {
+		return false
+	}
+	rest = rest[:maxTagBytes]
+	end := bytes.IndexAny(rest, `>"'`)
+	return end < 0 || rest[end] != '>' && !wholeTag.Match(rest)
 }
 
 // opening returns the name of the element that starts next, or "".
