@@ -41,8 +41,8 @@ func NewGuardedClient(timeout time.Duration, allowLoopback bool) *http.Client {
 		return checkAddress(address, allowLoopback)
 	}}
 	client := NewClient(timeout, 0)
-	transport := client.Transport.(*http.Transport)
-	transport.Proxy, transport.DialContext = nil, dialer.DialContext
+	direct := client.Transport.(transport)
+	direct.Proxy, direct.DialContext = nil, dialer.DialContext
 	return client
 }
 

@@ -45,7 +45,7 @@ func TestGuardedClientJudgesWhatANameResolvesTo(t *testing.T) {
 	if _, _, err := Fetch(t.Context(), NewGuardedClient(time.Minute, true), server.URL, 1); err != nil || requests.Load() != 1 {
 		t.Errorf("with loopback allowed: got %v, and %d requests in all", err, requests.Load())
 	}
-	if guarded.Transport.(*http.Transport).Proxy != nil {
+	if guarded.Transport.(transport).Proxy != nil {
 		t.Error("a proxy would connect past the guard")
 	}
 }

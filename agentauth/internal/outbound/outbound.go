@@ -3,6 +3,9 @@
 package outbound
 
 import (
+	"crypto/x509"
+	"errors"
+	"fmt"
 	"net"
 	"net/http"
 	"time"
@@ -21,7 +24,7 @@ func NewClient(timeout time.Duration, idle int) *http.Client {
 	return &http.Client{
 		Timeout:       timeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-		Transport: &http.Transport{
+		Transport: transport{&http.Transport{
 			Proxy: http.ProxyFromEnvironment,
 			// A dial and a handshake outlive their request unless they are bounded too.
 			DialContext:            (&net.Dialer{Timeout: timeout}).DialContext,
@@ -30,6 +33,17 @@ func NewClient(timeout time.Duration, idle int) *http.Client {
 			DisableKeepAlives:      idle == 0,
 			MaxIdleConnsPerHost:    idle,
 			IdleConnTimeout:        idleTimeout,
-		},
+		}},
 	}
+}
+
+// transport names the cure for a certificate from a private authority.
+type transport struct{ *http.Transport }
+
+func (t transport) RoundTrip(request *http.Request) (*http.Response, error) {
+	response, err := t.Transport.RoundTrip(request)
+	if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown {
+		err = fmt.Errorf("%w; to trust a private authority, set SSL_CERT_FILE", err)
+	}
+	return response, err
 }
