@@ -99,6 +99,13 @@ func TestACallIsForwardedAsItWasRead(t *testing.T) {
 	} {
 		reader.Send("POST", c[0], c[1], c[2:]...).WantError(400, "invalid_request")
 	}
+	var fields string
+	for i := range 250 {
+		fields += fmt.Sprint(" f", i)
+	}
+	many := `{"query":"{` + fields + `}"}`
+	reader.Send("POST", "/graphql?a=1&a=2", many, typeJSON).Echo()
+	want.Text(t, "too many readings", reader.Send("POST", "/graphql?a.b=1&a.b=2", many, typeJSON, "X-HTTP-Method: A,B,C,D,E,F,G").WantError(400, "").Message, "too many ways")
 	reader.Get("/graphql", "Connection: Upgrade", "Upgrade: websocket").WantError(400, "invalid_request")
 	reader.Raw("POST", "/rpc", "", typeJSON, fmt.Sprint("Content-Length: ", 1<<20+1)).WantError(413, "")
 	reader.Raw("POST", "/rpc", chunked(strings.Repeat(" ", 1<<20+1)), typeJSON, "Transfer-Encoding: chunked").WantError(413, "")

@@ -11,9 +11,9 @@ import (
 )
 
 const (
-	// maxReadings bounds the work that one request can ask of the rules. Each
-	// reading is judged once for each of its calls.
-	maxReadings = 256
+	// These bound the work that one request can ask of the rules. Each reading
+	// is judged once for each of its calls.
+	maxReadings, maxJudgements = 256, 8192
 	// unnamed is a path that no rule means to name.
 	unnamed = "/~unnamed~"
 )
@@ -60,7 +60,8 @@ type trial struct {
 	body  []byte
 	calls map[config.RPCKind][]string
 
-	plain requirement // of the plain reading
+	judgements int
+	plain      requirement // of the plain reading
 	// unscanned is set if the body is a form whose end has not been seen.
 	unscanned formKind
 	// unseen is set if it is one that cannot be scanned.
@@ -197,6 +198,9 @@ func (t *trial) judge(reading *http.Request, w weight, cause string) (requiremen
 }
 
 func (t *trial) judgeCall(reading *http.Request, call string, w weight, cause string) (requirement, error) {
+	if t.judgements++; t.judgements > maxJudgements {
+		return needsNothing, errTooManyReadings
+	}
 	t.call = call
 	defer func() { t.call = "" }()
 	need, err := t.edge.firstMatch(reading, call)
