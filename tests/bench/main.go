@@ -25,12 +25,13 @@ import (
 )
 
 const (
-	allCases  = "proxy,large,flood,register,tools"
+	allCases  = "proxy,large,flood,register,refresh,tools"
 	maxRounds = 100
 )
 
 var cases = map[string]func(*bench) error{
-	"proxy": proxyCase, "large": largeCase, "flood": floodCase, "register": registerCase, "tools": toolsCase,
+	"proxy": proxyCase, "large": largeCase, "flood": floodCase, "register": registerCase,
+	"refresh": refreshCase, "tools": toolsCase,
 }
 
 type options struct {

@@ -103,31 +103,36 @@ func grant(conn *connection, form string) (string, error) {
 // signIn has a seeded user approve the client, and returns its refresh token.
 func (r *refresher) signIn(conn *connection, user agent) (string, error) {
 	verifier, cookies := oauth2.GenerateVerifier(), []*http.Cookie{{Name: "user", Value: user.email()}}
-	response, page, err := r.browse(http.MethodGet, "/oauth2/authorize?"+url.Values{
+	asking, err := r.browse(http.MethodGet, "/oauth2/authorize?"+url.Values{
 		"response_type": {"code"}, "client_id": {clientID}, "redirect_uri": {callback},
 		"code_challenge": {oauth2.S256ChallengeFromVerifier(verifier)}, "code_challenge_method": {"S256"},
 	}.Encode(), nil, cookies)
 	if err != nil {
 		return "", err
 	}
-	action := strings.TrimPrefix(html.UnescapeString(firstMatch(`<form [^>]*action="([^"]+)"`, page)), publicURL)
-	response, page, err = r.browse(http.MethodPost, action, url.Values{"action": {"approve"}, "scope": seededScopes}, append(cookies, response.Cookies()...))
+	action := strings.TrimPrefix(html.UnescapeString(firstMatch(`<form [^>]*action="([^"]+)"`, asking.html)), publicURL)
+	approved, err := r.browse(http.MethodPost, action, url.Values{"action": {"approve"}, "scope": seededScopes}, append(cookies, asking.cookies...))
 	if err != nil {
 		return "", err
 	}
-	back, err := response.Location()
-	if err != nil {
-		return "", fmt.Errorf("approving gave %s %.300q", response.Status, page)
+	back, err := url.Parse(approved.location)
+	if err != nil || !back.Query().Has("code") {
+		return "", fmt.Errorf("approving led to %q: %.300q", approved.location, approved.html)
 	}
 	return grant(conn, url.Values{
 		"grant_type": {"authorization_code"}, "code": {back.Query().Get("code")}, "code_verifier": {verifier}, "redirect_uri": {callback},
 	}.Encode())
 }
 
-func (r *refresher) browse(method, path string, form url.Values, cookies []*http.Cookie) (*http.Response, string, error) {
+type page struct {
+	html, location string
+	cookies        []*http.Cookie
+}
+
+func (r *refresher) browse(method, path string, form url.Values, cookies []*http.Cookie) (page, error) {
 	request, err := http.NewRequestWithContext(r.ctx, method, "http://"+r.gateway.address+path, strings.NewReader(form.Encode()))
 	if err != nil {
-		return nil, "", err
+		return page{}, err
 	}
 	request.Host = strings.TrimPrefix(publicURL, "http://")
 	request.Header.Set("Origin", publicURL)
@@ -137,9 +142,9 @@ func (r *refresher) browse(method, path string, form url.Values, cookies []*http
 	}
 	response, err := client.Do(request)
 	if err != nil {
-		return nil, "", err
+		return page{}, err
 	}
 	defer response.Body.Close()
-	page, err := io.ReadAll(response.Body)
-	return response, string(page), err
+	body, err := io.ReadAll(response.Body)
+	return page{string(body), response.Header.Get("Location"), response.Cookies()}, err
 }

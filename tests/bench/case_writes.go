@@ -7,8 +7,7 @@ import (
 // registerCase sets durable writes on PostgreSQL, near and far, against the same
 // on bbolt, and those against plain bbolt commits.
 func registerCase(b *bench) error {
-	gateways, err := startAll(on(b.boltStore, b.startWithCodeFlow), on(b.postgresStore, b.startWithCodeFlow),
-		on(b.farStore, b.startWithCodeFlow), on(b.farStore, b.startTwoNodes))
+	gateways, err := b.startWriters()
 	if err != nil {
 		return err
 	}
@@ -20,10 +19,6 @@ func registerCase(b *bench) error {
 		"Each has a new subject and user, is on disk before its answer, and is logged to a file. "+
 			"A plain write puts four values of 400 bytes at random keys. All the stores grow as the rounds go on. "+twoNodesNote(many))
 
-	if err := b.measureRefreshes(gateways); err != nil {
-		return err
-	}
-
 	lone, err := b.compareWithPlain("plain bbolt, one Update", gateways[:3], 1)
 	if err != nil {
 		return err
@@ -32,7 +27,12 @@ func registerCase(b *bench) error {
 	return nil
 }
 
-func (b *bench) measureRefreshes(gateways []*contender) error {
+// refreshCase compares the same gateways' OAuth refreshes.
+func refreshCase(b *bench) error {
+	gateways, err := b.startWriters()
+	if err != nil {
+		return err
+	}
 	var trials []trial
 	for _, gateway := range gateways {
 		refreshes, err := b.refreshTrial(gateway)
@@ -48,6 +48,11 @@ func (b *bench) measureRefreshes(gateways []*contender) error {
 	writeTable(all, "Share of the gateway on bbolt", perSecond).print(fmt.Sprintf("Refreshes from %d clients", manyClients),
 		fmt.Sprintf("Each client has %d sessions of the code flow, and rotates their refresh tokens in turn. %s", sessionsPerClient, twoNodesNote(all)))
 	return nil
+}
+
+func (b *bench) startWriters() ([]*contender, error) {
+	return startAll(on(b.boltStore, b.startWithCodeFlow), on(b.postgresStore, b.startWithCodeFlow),
+		on(b.farStore, b.startWithCodeFlow), on(b.farStore, b.startTwoNodes))
 }
 
 func (b *bench) startTwoNodes(s store) (*contender, error) {
