@@ -58,6 +58,8 @@ type table struct {
 	stored  map[string][]byte // as fetched
 	scanned []Span            // where stored lacks no key
 	written map[string][]byte
+	// foundLead is how many of the keys that were fetched were there, less the others.
+	foundLead int
 }
 
 // undo takes back one write.
@@ -84,18 +86,6 @@ type Draft struct {
 func New(source Source) *Draft {
 	return &Draft{source: source, tables: map[string]*table{}, missing: map[Span]struct{}{}, read: map[Key]struct{}{}}
 }
-
-// Spans returns what to fetch for some keys.
-func Spans(keys []Key) []Span {
-	spans := make([]Span, len(keys))
-	for i, key := range keys {
-		spans[i] = key.span()
-	}
-	return spans
-}
-
-// Read returns the keys that runs have asked for.
-func (d *Draft) Read() map[Key]struct{} { return d.read }
 
 // Writes yields what the runs that count have changed, in the order of tables
 // and keys. A nil value is a deletion.
@@ -217,6 +207,7 @@ func (d *Draft) Learn(spans []Span, answers [][]storage.Entry) {
 		t := d.table(span.Table)
 		if span.isOneKey() {
 			t.stored[span.From] = nil
+			t.foundLead += 2*len(answers[i]) - 1
 		} else {
 			t.scanned = append(t.scanned, span.answeredBy(answers[i]))
 		}

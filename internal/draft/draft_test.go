@@ -111,7 +111,7 @@ func TestRunsThatCountHaveASerialOrder(t *testing.T) {
 			}
 			var guesses []*Guess
 			for _, p := range pending {
-				guesses = append(guesses, d.Guess(p.run))
+				guesses = append(guesses, d.Guess(p.run, []*Habits{nil, {usuallyFound: map[string]bool{"left": true}}}[random.IntN(2)]))
 			}
 			if err := d.Fetch(); err != nil {
 				t.Fatal(err)
@@ -140,7 +140,7 @@ func TestRunsThatCountHaveASerialOrder(t *testing.T) {
 func TestNewRecordsNeedOneRunAndOneFetch(t *testing.T) {
 	fetches := 0
 	d := plain{{"counts", "all"}: "x"}.draft(&fetches)
-	d.Learn(Spans([]Key{{"counts", "all"}}), [][]storage.Entry{{{Key: "all", Value: []byte("x")}}})
+	d.Learn([]Span{Key{"counts", "all"}.span()}, [][]storage.Entry{{{Key: "all", Value: []byte("x")}}})
 	var guesses []*Guess
 	for i := range 50 {
 		guesses = append(guesses, d.Guess(func(tx storage.Tx) error {
@@ -149,7 +149,7 @@ func TestNewRecordsNeedOneRunAndOneFetch(t *testing.T) {
 			}
 			count, err := tx.Get("counts", "all")
 			return errors.Join(err, tx.Put("things", fmt.Sprint(i), nil), tx.Put("counts", "all", slices.Concat(count, []byte("x"))))
-		}))
+		}, nil))
 	}
 	if err := d.Fetch(); err != nil || slices.ContainsFunc(guesses, func(g *Guess) bool { return !d.Settle(g, func() bool { return true }) }) {
 		t.Fatalf("not all were settled (%v)", err)
@@ -168,5 +168,40 @@ func TestAFailedFetchFailsARunThatIgnoresIt(t *testing.T) {
 	})
 	if writes := maps.Collect(d.Writes()); !errors.Is(err, errRefused) || len(writes) > 0 {
 		t.Errorf("got %v and the writes %q, want the fetch's error and none", err, writes)
+	}
+}
+
+func TestHabits(t *testing.T) {
+	var habits Habits
+	stored := plain{}
+	read := func(keys ...Key) {
+		d := stored.draft(new(int))
+		_ = d.Run(func(tx storage.Tx) error {
+			for _, key := range keys {
+				_, _ = tx.Get(key.Table, key.Key)
+			}
+			return nil
+		})
+		habits.Note(d)
+	}
+	counter := Key{"counts", "all"}
+	keys := []Key{counter}
+	for i := range usualLead {
+		stored[Key{"old", fmt.Sprint(i)}] = ""
+		keys = append(keys, Key{"old", fmt.Sprint(i)}, Key{"new", fmt.Sprint(i)})
+	}
+	read(counter, Key{"old", "once"})
+	read(keys...)
+	if !slices.Equal(habits.Common(), []Span{counter.span()}) {
+		t.Errorf("the common keys are %v, want only the counter", habits.Common())
+	}
+	for table, want := range map[string]error{"old": errNotFetched, "new": storage.ErrNotFound} {
+		got := stored.draft(new(int)).Guess(func(tx storage.Tx) error {
+			_, err := tx.Get(table, "another")
+			return err
+		}, &habits).Err
+		if !errors.Is(got, want) {
+			t.Errorf("a guess in the table %s gave %v, want %v", table, got, want)
+		}
 	}
 }

@@ -10,8 +10,8 @@ import (
 )
 
 var (
-	errEnded    = errors.New("the transaction has ended")
-	errPanicked = errors.New("the transaction panicked")
+	errEnded      = errors.New("the transaction has ended")
+	errNotFetched = errors.New("the record has not been fetched yet")
 )
 
 // Run runs fn after all runs that count so far, and fetches what it reads. Its
@@ -36,6 +36,8 @@ type Guess struct {
 	Err error
 
 	calls []call
+	// void means that a read failed or the function panicked.
+	void bool
 }
 
 // call is a Get or a Scan with its answer, or a write.
@@ -51,14 +53,18 @@ type scan struct {
 	entries []storage.Entry
 }
 
-// Guess runs fn after all earlier runs, and fetches nothing. A run that panics,
-// as one may that misses a record, is never settled.
-func (d *Draft) Guess(fn func(storage.Tx) error) (g *Guess) {
-	g = &Guess{Err: errPanicked, calls: make([]call, 0, 32)}
-	tx, before := &tx{draft: d, guess: g}, len(d.journal)
+// Guess runs fn after all earlier runs, and fetches nothing. With habits, a read
+// fails where the guess would probably be wrong, which spares fn the rest of its
+// work. Such a run is never settled, nor is one that panics, as one may that
+// misses a record.
+func (d *Draft) Guess(fn func(storage.Tx) error, habits *Habits) (g *Guess) {
+	g = new(Guess)
+	tx, before := &tx{draft: d, guess: g, habits: habits}, len(d.journal)
 	defer func() {
-		_ = recover() // Run lets it through, if it happens there too
-		if tx.end(); g.Err != nil {
+		if recover() != nil { // Run lets it through, if it happens there too
+			g.void = true
+		}
+		if tx.end(); g.Err != nil || g.void {
 			d.undoTo(before)
 		}
 	}()
@@ -70,7 +76,7 @@ func (d *Draft) Guess(fn func(storage.Tx) error) (g *Guess) {
 // that count so far, and if wanted then agrees. Its writes count unless it failed.
 func (d *Draft) Settle(g *Guess, wanted func() bool) bool {
 	d.undoTo(d.settled)
-	counts := !errors.Is(g.Err, errPanicked) && d.replay(g.calls) && wanted()
+	counts := !g.void && d.replay(g.calls) && wanted()
 	if counts && g.Err == nil {
 		d.settled = len(d.journal)
 	}
@@ -112,8 +118,9 @@ func present(value []byte) []byte {
 
 // tx is the [storage.Tx] of one run.
 type tx struct {
-	draft *Draft // nil once the run has ended
-	guess *Guess // nil in a run that fetches
+	draft  *Draft // nil once the run has ended
+	guess  *Guess // nil in a run that fetches
+	habits *Habits
 }
 
 func (t *tx) end() { t.draft = nil }
@@ -143,6 +150,10 @@ func (t *tx) Get(table, key string) ([]byte, error) {
 			return nil, err
 		}
 		value, _ = t.draft.get(id)
+	}
+	if !sure && t.habits != nil && t.habits.usuallyFound[table] {
+		t.guess.void = true
+		return nil, errNotFetched
 	}
 	t.note(call{key: id, value: value})
 	if value == nil {

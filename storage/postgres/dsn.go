@@ -62,12 +62,11 @@ func parseDSN(dsn string) (*pgxpool.Config, error) {
 	if conn.RuntimeParams["application_name"] == "" {
 		conn.RuntimeParams["application_name"] = "caddy-agent-auth"
 	}
-	if given.RuntimeParams["default_query_exec_mode"] == "" {
-		// Named statements get lost behind a pooler in transaction mode.
-		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	ownMode := given.RuntimeParams["default_query_exec_mode"] == ""
+	if ownMode {
+		conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe // which names no statement
 	}
-	conn.OnNotice = noteAbandonedWait
-	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	conn.ValidateConnect, conn.OnNotice = checkLogin(ownMode), noteAbandonedWait
 	conn.BuildContextWatcherHandler = func(c *pgconn.PgConn) ctxwatch.Handler {
 		return &pgconn.DeadlineContextWatcherHandler{Conn: c.Conn(), DeadlineDelay: cancelGrace}
 	}

@@ -17,14 +17,16 @@ const (
 	// A run gets at least one read further than the one before. After this
 	// many, a function waits for its reads instead, which is sure to end.
 	maxGuesses = 12
-	// maxCommonKeys bounds what is fetched before anyone has asked for it.
-	maxCommonKeys = 64
+	// Only so many runs heed the site's habits, which stop one at its first
+	// doubtful key. A sweep needs to name hundreds in one run.
+	cautiousGuesses = 3
 )
 
 // group is the writers that share one transaction, and one hold of their site's lock.
 type group struct {
 	site    string
 	queue   <-chan *writer
+	habits  *draft.Habits
 	writers []*writer
 
 	session *session
@@ -33,10 +35,9 @@ type group struct {
 
 // commitGroups serves a site's queue until the store closes.
 func (s *Store) commitGroups(site string, queue <-chan *writer) {
-	var readBefore map[draft.Key]struct{}
-	var common []draft.Key
+	habits := new(draft.Habits)
 	for {
-		g := &group{site: site, queue: queue}
+		g := &group{site: site, queue: queue, habits: habits}
 		select {
 		case <-s.lifetime.Done():
 			return
@@ -44,7 +45,7 @@ func (s *Store) commitGroups(site string, queue <-chan *writer) {
 			g.writers = append(g.writers, first)
 		}
 		g.admit() // so that an outage fails all who wait, and not one at a time
-		err := s.transact(s.lifetime, g, common)
+		err := s.transact(s.lifetime, g)
 		for _, w := range g.writers {
 			if err != nil {
 				w.err = err
@@ -52,20 +53,9 @@ func (s *Store) commitGroups(site string, queue <-chan *writer) {
 			close(w.done)
 		}
 		if err == nil {
-			common, readBefore = commonKeys(readBefore, g.draft.Read()), g.draft.Read()
+			habits.Note(g.draft)
 		}
 	}
-}
-
-// commonKeys returns what two groups in a row have read, such as the site's
-// counters. The next is likely to, and would guess them wrong.
-func commonKeys(before, now map[draft.Key]struct{}) (keys []draft.Key) {
-	for key := range now {
-		if _, ok := before[key]; ok && len(keys) < maxCommonKeys {
-			keys = append(keys, key)
-		}
-	}
-	return keys
 }
 
 func (g *group) admit() {
@@ -81,8 +71,8 @@ func (g *group) admit() {
 
 // transact takes one round trip for the lock and the common keys, one for each
 // round of guesses, and one for the commit.
-func (s *Store) transact(ctx context.Context, g *group, common []draft.Key) (err error) {
-	spans := draft.Spans(common)
+func (s *Store) transact(ctx context.Context, g *group) (err error) {
+	spans := g.habits.Common()
 	var answers [][]storage.Entry
 	g.session, err = s.beginChecked(ctx, func(b *pgx.Batch) {
 		queueBeginWrite(b)
@@ -125,7 +115,11 @@ func (g *group) runWaiting(writers []*writer) (others []*writer) {
 func (g *group) guess(writers []*writer) (again []*writer, err error) {
 	ran, guesses := make([]*writer, 0, len(writers)), make([]*draft.Guess, 0, len(writers))
 	for _, w := range writers {
-		if w.guesses--; w.take(func() { guesses = append(guesses, g.draft.Guess(g.keepingAlive(w.fn))) }) {
+		var habits *draft.Habits
+		if w.guesses--; maxGuesses-w.guesses <= cautiousGuesses {
+			habits = g.habits
+		}
+		if w.take(func() { guesses = append(guesses, g.draft.Guess(g.keepingAlive(w.fn), habits)) }) {
 			ran = append(ran, w)
 		}
 	}

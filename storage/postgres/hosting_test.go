@@ -124,3 +124,14 @@ func awaitCount(t *testing.T, dsn, sql string, want int) {
 		return nil
 	})
 }
+
+func TestADirectConnectionKeepsItsStatements(t *testing.T) {
+	t.Parallel()
+	var kept int
+	must(t, open(t, pgtest.Shared(t).Database(t), quiet).Update(t.Context(), site, func(tx storage.Tx) error {
+		return tx.(busyTx).session.conn.QueryRow(t.Context(), "SELECT count(*) FROM pg_prepared_statements").Scan(&kept)
+	}))
+	if kept == 0 {
+		t.Error("the server has no prepared statement")
+	}
+}

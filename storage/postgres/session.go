@@ -79,6 +79,9 @@ func (s *session) acquire() error {
 // send runs a batch, with its callbacks, in one round trip.
 func (s *session) send(batch *pgx.Batch) error {
 	return s.within(s.timeout, func(ctx *patience.Context) error {
+		if err := prepareAll(ctx, s.conn.Conn(), batch); err != nil {
+			return err
+		}
 		return s.conn.SendBatch(ctx, batch).Close()
 	})
 }

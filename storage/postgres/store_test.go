@@ -14,6 +14,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/internal/draft"
 	"github.com/caddy-agent-auth/caddy-agent-auth/internal/pgtest"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage/storagetest"
@@ -133,14 +134,14 @@ func TestAGroupSharesItsRoundTrips(t *testing.T) {
 	}))
 	must(t, s.Speculate(t.Context(), site, refresh(fmt.Sprint("token", maxGroup)))) // describes each statement
 
-	g := &group{site: site}
+	g := &group{site: site, habits: new(draft.Habits)}
 	for i := range maxGroup {
 		w := newWriter(refresh(fmt.Sprint("token", i)), maxGuesses)
 		g.writers = append(g.writers, w)
 		go func() { _ = w.serve(t.Context()) }()
 	}
 	before, began := network.RoundTrips(), time.Now()
-	must(t, s.transact(t.Context(), g, nil))
+	must(t, s.transact(t.Context(), g))
 	// The lock, the tokens, their holders, the new keys and the commit. A slow machine adds signs of life.
 	if got, most := network.RoundTrips()-before, 5+int(time.Since(began)/maxSilence); got > most {
 		t.Errorf("%d writers took %d round trips, want at most %d", maxGroup, got, most)

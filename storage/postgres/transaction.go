@@ -27,8 +27,9 @@ const readSettings = `SELECT
 // A lock is waited for longer than a silent node can keep it. The TCP settings
 // catch a node that vanishes halfway through a batch, which the server does
 // not count as idle. The planner cannot tell how little of a span is fetched,
-// and would compile the query, or sort the whole span. Only remote_apply is
-// stronger than on, and see [noteAbandonedWait] for the warnings.
+// and would compile the query, sort the whole span, or keep a plan for a table
+// that was small. Only remote_apply is stronger than on,
+// and see [noteAbandonedWait] for the warnings.
 const writeSettings = `SELECT
 	set_config('idle_in_transaction_session_timeout', '2s', true),
 	set_config('lock_timeout', '4s', true),
@@ -38,6 +39,7 @@ const writeSettings = `SELECT
 	set_config('tcp_keepalives_count', '2', true),
 	set_config('tcp_user_timeout', '3s', true),
 	set_config('jit', 'off', true),
+	set_config('enable_seqscan', 'off', true),
 	set_config('enable_bitmapscan', 'off', true),
 	set_config('client_min_messages', 'warning', true),
 	set_config('synchronous_commit',
