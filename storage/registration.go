@@ -27,6 +27,8 @@ type Registration struct {
 	Agent  Agent    `cbor:"20,keyasint,omitzero"`
 	// Vouched means that it was linked on its provider's word, and so has no [Consent].
 	Vouched bool `cbor:"21,keyasint,omitempty"`
+	// ByPhone means that only a phone number ties the subject to its user's address.
+	ByPhone bool `cbor:"25,keyasint,omitempty"`
 
 	// Refreshes counts the rounds of refresh tokens that are spent, and
 	// RefreshedAt holds when the latest of them were, oldest first.

@@ -46,8 +46,8 @@ func (w *world) choose(t *rapid.T, offered scopes) (fields []string, given terms
 	for _, name := range ticked.names() {
 		fields = append(fields, "scope", name)
 	}
-	if hours := map[string]time.Duration{"1h": 1, "1d": 24, "30d": 720}[lifetime]; hours != 0 {
-		given.ends = w.now().Add(hours * time.Hour)
+	if length := map[string]time.Duration{"1h": time.Hour, "1d": 24 * time.Hour, "30d": 720 * time.Hour}[lifetime]; length != 0 {
+		given.ends = w.now().Add(length)
 	}
 	return fields, given
 }

@@ -54,7 +54,8 @@ func (t *txn) termsOf(c ceremony, choice Choice) (storage.Terms, error) {
 // giveConsent makes reg act for a person, on their terms.
 func (t *txn) giveConsent(reg *storage.Registration, who person, terms storage.Terms) {
 	t.link(reg, who)
-	reg.Scopes, reg.ExpiresAt, reg.Vouched = terms.Scopes, terms.EndsAt, false
+	reg.Scopes, reg.ExpiresAt = terms.Scopes, terms.EndsAt
+	reg.Vouched, reg.ByPhone = false, false
 	t.save(reg)
 	t.changed(reg.ID)
 	put(t, storage.Consents, reg.ID, &storage.Consent{UserID: reg.UserID, GivenAt: t.at, Terms: terms, Agent: reg.Agent})

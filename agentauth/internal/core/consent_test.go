@@ -120,3 +120,19 @@ func TestClaimedRegistrationsOfFormat1EndWithTheirCredentials(t *testing.T) {
 		s.Wait(31 * 24 * time.Hour)
 	}
 }
+
+func TestALaterAddressOverridesThePhoneThatLinkedASubject(t *testing.T) {
+	s := coretest.New(t, nil)
+	present := func(subject, email string) core.Outcome {
+		start := s.Identity(subject, email)
+		start.Identity.Phone = "+15550100"
+		return s.Must(s.StartWithIdentity(t.Context(), core.Caller{}, start))
+	}
+	present("ada", ada)
+	byPhone := present("bob", "")
+	present("bob", "bob@example.com")
+	summary, _, err := s.Show(t.Context(), byPhone.RegistrationID)
+	if err != nil || summary.Email != "bob@example.com" || s.Works(byPhone) {
+		t.Errorf("want Bob's, and no token left that is Ada's; got %+v (%v)", summary.Registration, err)
+	}
+}

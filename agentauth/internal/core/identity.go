@@ -48,6 +48,9 @@ func (c *Core) StartWithIdentity(ctx context.Context, caller Caller, start Ident
 		}
 		t.saveSubject(subject, reg.ID)
 		t.settleConsent(reg)
+		if reg.ByPhone && id.Email != "" && id.Email != reg.Email {
+			t.unlink(reg, byProvider) // a phone never overrides an address, even a later one
+		}
 
 		who, err := t.resolve(reg, id)
 		if err != nil {
@@ -66,6 +69,7 @@ func (c *Core) StartWithIdentity(ctx context.Context, caller Caller, start Ident
 			}
 			o.scopes = approved
 		}
+		reg.ByPhone = id.Email == "" && who.email != "" && (reg.ByPhone || reg.UserID == "")
 		t.delegate(reg, who, o.scopes)
 		out := outcomeFor(reg)
 		return out, t.issue(&out, reg, o)

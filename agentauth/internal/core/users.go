@@ -29,7 +29,7 @@ func (t *txn) resolve(reg *storage.Registration, id *tokens.Identity) (person, e
 	who := person{email: id.Email, phone: id.Phone, user: cmp.Or(get(t, storage.Users, reg.UserID), byEmail)}
 	if who.user == nil {
 		if id.Email == "" && id.Phone == "" {
-			return person{}, refuse(NoContact, "The token has no valid email with email_verified true, nor an international phone_number with phone_number_verified true; have the user verify one at the provider.")
+			return person{}, refuse(NoContact, "%s", id.NoContact)
 		}
 		// A phone never overrides an address. And a user who has none cannot be
 		// asked, so only a trusted provider may say that an address is theirs.
