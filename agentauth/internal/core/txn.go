@@ -111,12 +111,6 @@ func (t *txn) commit(ctx context.Context, step func(*txn) error) error {
 	return last.verdict
 }
 
-// awaitDurable returns once all that a view has seen is sure to outlast a
-// failover. A step that finds its work done already needs that before it says so.
-func (c *Core) awaitDurable(ctx context.Context) error {
-	return c.store.Update(ctx, c.cfg.PublicURL, func(storage.Tx) error { return nil })
-}
-
 // produce is [Core.update] for a step with a result.
 func produce[T any](ctx context.Context, c *Core, caller Caller, step func(*txn) (T, error)) (T, error) {
 	var result, nothing T
