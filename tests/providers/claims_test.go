@@ -68,7 +68,8 @@ func TestEmailClaimNamesTheAddress(t *testing.T) {
 	g := harness.Start(t, harness.Config{Directive: harness.AllFlows + harness.Tenant("entra", "first_link trust", "email_claim upn", "trust_email")})
 	agent, user := g.Agent(t), harness.NewUser()
 	onlyUPN := []provider.Change{provider.Without("email", "email_verified"), provider.Claim("upn", user.Email)}
-	agent.AuthIDJAG(g.IDJAG(user, onlyUPN...)).WantError(400, "missing_verified_email")
+	refused := agent.AuthIDJAG(g.IDJAG(user, onlyUPN...)).WantError(400, "missing_verified_email")
+	want.Text(t, "the message", refused.Message, "email_claim")
 	want.ActsFor(t, agent, agent.Verified(user, harness.AsTenant(g, "entra", onlyUPN...)...).Credential, user.Email)
 	agent.AuthIDJAG(g.IDJAG(harness.NewUser(), harness.AsTenant(g, "entra")...)).WantError(400, "missing_verified_email")
 }
@@ -95,6 +96,28 @@ func TestPhoneNeverOverridesAnAddress(t *testing.T) {
 
 		unreadable := provider.User{Subject: harness.NewUser().Subject, Email: `"bob ray"@example.com`}
 		agent.AuthIDJAG(g.IDJAG(unreadable, phone...)).WantError(400, "missing_verified_email")
+	})
+}
+
+func TestLinkByPhoneYieldsToALaterAddress(t *testing.T) {
+	t.Parallel()
+	harness.StandardSite.Each(t, func(t *testing.T, g *harness.Gateway) {
+		agent, ada, number := g.Agent(t), harness.NewUser(), harness.NewPhone()
+		phone, phoneOnly := harness.WithPhone(number), harness.WithPhone(number, provider.Without("email"))
+		own := agent.Verified(ada, phone...).Credential
+
+		carl := harness.NewUser()
+		asAda := agent.Verified(carl, phoneOnly...).Credential
+		want.ActsFor(t, agent, asAda, ada.Email)
+		want.ActsFor(t, agent, agent.Verified(carl, phone...).Credential, carl.Email)
+		want.Dead(t, agent, asAda)
+		want.ActsFor(t, agent, own, ada.Email)
+
+		// A subject that has shown Ada's address is Ada's, also once that changes.
+		renamed := harness.NewUser()
+		agent.Verified(renamed, phoneOnly...)
+		agent.Verified(provider.User{Subject: renamed.Subject, Email: ada.Email})
+		want.ActsFor(t, agent, agent.Verified(renamed).Credential, ada.Email)
 	})
 }
 
