@@ -36,7 +36,7 @@ func (g *Gateway) serveCatalogue(w http.ResponseWriter, r *http.Request) {
 	if caller == nil {
 		return
 	}
-	page, err := g.lookUp(g.readerOf(r, caller), r.URL.RawQuery)
+	page, err := g.lookUp(g.readerOf(r, caller, caller.Marks(r), nil), r.URL.RawQuery)
 	switch mistake, isMistake := errors.AsType[*discovery.Mistake](err); {
 	case isMistake && mistake.NotFound:
 		protocol.WriteProblem(w, http.StatusNotFound, "not_found", mistake.Message)
@@ -67,15 +67,18 @@ func (g *Gateway) lookUp(reader discovery.Reader, rawQuery string) (string, erro
 var errRulesFailed = errors.New("the access rules could not be tried; the gateway's log has the cause")
 
 // readerOf tries the rules for a caller as explain does, so that the catalogue
-// cannot disagree with them.
-func (g *Gateway) readerOf(from *http.Request, caller *edge.Caller) discovery.Reader {
+// cannot disagree with them. Each trial has the header and the body.
+func (g *Gateway) readerOf(from *http.Request, caller *edge.Caller, header http.Header, body []byte) discovery.Reader {
+	ctx, rehearsal := edge.WithRehearsal(from.Context())
+	rehearsal.Header, rehearsal.Body = header, body
+	from = from.WithContext(ctx)
 	return discovery.Reader{Try: func(method, target string) (discovery.Access, error) {
 		original, err := url.ParseRequestURI(target)
 		var r *http.Request
 		if err == nil {
 			r, err = g.rehearse(from, method, target)
 		}
-		if err != nil { // malformed, or a path of ours
+		if err != nil { // it would not reach the rules
 			return discovery.Access{Denied: true}, nil
 		}
 		verdict, err := caller.Try(r, original)
@@ -84,7 +87,8 @@ func (g *Gateway) readerOf(from *http.Request, caller *edge.Caller) discovery.Re
 			return discovery.Access{}, errRulesFailed
 		}
 		return discovery.Access{
-			Denied: verdict.Denied, Scopes: verdict.Scopes, Missing: caller.Lacks(verdict.Scopes), Elsewhere: verdict.Elsewhere,
+			Denied: verdict.Denied, Scopes: verdict.Scopes, Missing: caller.Lacks(verdict.Scopes),
+			Elsewhere: verdict.Elsewhere, ByCall: verdict.ByCall,
 		}, nil
 	}}
 }

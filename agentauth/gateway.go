@@ -119,10 +119,10 @@ func New(o Options) (_ *Gateway, err error) {
 	if err != nil {
 		return nil, &config.Error{Option: "auth_md", Err: err}
 	}
-	if g.documents, err = discovery.New(cfg, notes); err != nil {
+	if err := g.loadCatalogue(); err != nil {
 		return nil, err
 	}
-	if err := g.loadCatalogue(); err != nil {
+	if g.documents, err = discovery.New(g.catalogue.Described(cfg), notes); err != nil {
 		return nil, err
 	}
 	if err := g.openPeople(); err != nil {

@@ -49,7 +49,7 @@ func (g *Gateway) Start(site *Site, maxStaleness time.Duration) {
 	}
 	if g.cfg.MCP != nil {
 		run.mcp = mcpserver.New(mcpserver.Options{
-			Config: g.cfg, Edge: run.edge, Log: g.log, Catalogue: g.catalogue, BasePath: g.basePath, ReaderOf: g.readerOf,
+			Config: g.catalogue.Described(g.cfg), Edge: run.edge, Log: g.log, Catalogue: g.catalogue, BasePath: g.basePath, ReaderOf: g.readerOf,
 			Dispatch: g.dispatch, IsOurs: func(u *url.URL) bool { return run.route(u) != nil },
 		})
 	}

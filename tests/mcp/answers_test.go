@@ -94,6 +94,13 @@ func TestBrokenAnswersAreClearErrors(t *testing.T) {
 	c.get("/notes").ok()
 }
 
+func TestAFailureIsNamedBehindAProxiedErrorPage(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, harness.Config{Directive: withTools, Site: "handle_errors {\nrewrite * /sorry\nreverse_proxy {$UPSTREAM}\n}"})
+	g.Upstream.Handle("/broken", func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
+	connect(t, g, writerKey(t, g)).get("/broken").fails("could not be reached")
+}
+
 // hold makes a path wait, after the start of an answer or before any.
 func hold(g *harness.Gateway, path, start string) (arrived, released chan struct{}) {
 	arrived, released = make(chan struct{}), make(chan struct{})

@@ -25,7 +25,7 @@ func TestACallIsAnOrdinaryRequest(t *testing.T) {
 	c := connect(t, g, registered.Credential, "X-Forwarded-For", "203.0.113.7", "Cookie", "session=1", "X-Agent-Scopes", "admin", "X-Other", "1")
 
 	echo := c.call("api_get", harness.JSON{"path": g.URL + "/notes/é 1?a=b c", "query": harness.JSON{
-		"tag": []string{"x&y", "z"}, "id": json.RawMessage("12345678901234567890"), "done": false, "none": nil, "filter": harness.JSON{"a": 1},
+		"tag": []string{"x&y", "z"}, "id": json.RawMessage("12345678901234567890"), "done": false, "none": nil, "filter": `{"a":1}`,
 	}}).echo()
 	want.Equal(t, "the target", echo.URI, "/notes/%C3%A9%201?a=b%20c&done=false&filter=%7B%22a%22%3A1%7D&id=12345678901234567890&tag=x%26y&tag=z")
 	want.Equal(t, "the user", echo.Header.Get("X-Agent-User-Email"), user.Email)
@@ -56,7 +56,43 @@ func TestACallIsAnOrdinaryRequest(t *testing.T) {
 	}
 
 	// Under passthrough, a request with no token would go on.
-	connect(t, g, g.Agent(t).AnonymousKey()).send("POST", "/notes", nil).fails("HTTP 403", "needs the scope api.write", "anonymously")
+	connect(t, g, g.Agent(t).AnonymousKey()).send("POST", "/notes", nil).fails("HTTP 403", "needs the scope api.write")
+}
+
+func TestRulesSeeTheHeadersOfAProxyInFront(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, harness.Config{Files: notesFile(t), Sites: site(`
+		@outside {
+			header X-Zone outside
+			path /api/staff
+		}
+		@blocked {
+			header X-Zone outside
+			path /api/office
+		}
+		@guarded {
+			header X-Zone outside
+			path /api/notes
+		}
+		@claimed header X-Zone inside
+		handle @blocked {
+			respond 403
+		}
+		handle {
+			GATEWAY
+			reverse_proxy {$UPSTREAM}
+		}`, withCatalogue+"deny @outside\nrequire @guarded api.write\nrequire /api/* api.read\nrequire @claimed api.read")})
+	key := g.Agent(t).AnonymousKey()
+	outside, inside := connect(t, g, key, "X-Zone", "outside"), connect(t, g, key, "X-Zone", "inside")
+	outside.get("/api/staff").fails("HTTP 403")
+	outside.get("/api/office").fails("HTTP 403")
+	outside.get("/api/notes").fails("needs the scope api.write")
+	outside.get("/api/../x").fails("dot segment")
+	inside.get("/other").fails("HTTP 403") // a header that does not go upstream opens nothing
+	want.Equal(t, "requests upstream", len(g.Upstream.Received()), 0)
+	outside.get("/api/health").ok()
+	inside.get("/api/staff").ok()
+	want.NoText(t, "the index", outside.call("search_api", nil).ok("/api/health").text, "/api/staff")
 }
 
 func TestAnUntrustedClientCannotChooseItsAddress(t *testing.T) {
@@ -80,6 +116,7 @@ func TestBadArgumentsReachNothing(t *testing.T) {
 	}
 	for arguments, says := range map[string]string{
 		`{}`: `"path" is missing`, `[1]`: "JSON object", `{"path":1}`: `"path" must be a string`, `{"path":"/a","query":[1]}`: `"query" must be an object`,
+		`{"path":"/a","query":{"f":{"a":1}}}`:              "nested",
 		`{"path":"/a","headers":{"X-Remote-User":"root"}}`: `no argument "headers"`, `{"path":"/a","method":"DELETE"}`: `no argument "method"`,
 		`{"path":"/a","query":{"_method":"DELETE"}}`: "HTTP 403", `{"path":"/a","query":{"query":"mutation { drop }"}}`: "api_send",
 	} {
@@ -143,6 +180,7 @@ func TestRoutesBeforeTheGatewayApplyAndForwardNothing(t *testing.T) {
 		handle /fails/* {
 			error 418
 		}
+		redir /moved /api/notes
 		handle /fixed/* {
 			respond "not for tools"
 		}
@@ -160,6 +198,7 @@ func TestRoutesBeforeTheGatewayApplyAndForwardNothing(t *testing.T) {
 	c := connect(t, g, writerKey(t, g))
 	c.get("/api/notes").ok()
 	c.get("/blocked/a").fails("HTTP 403")
+	c.get("/moved").fails("Location: /api/notes", "instead")
 	c.get("/unrouted").fails("Nothing on this site answers")
 	want.NoText(t, "the error", c.get("/fixed/a").fails("before the gateway").text, "not for tools")
 	for _, path := range []string{"/plain/a", "/secure/a", "/script/a", "/other/a", "/asks/a", "/fails/a"} {

@@ -56,6 +56,21 @@ func TestCatalogueIsTrueToTheRules(t *testing.T) {
 	want.Text(t, "/auth.md", agent.Get("/auth.md").Body, "GET "+g.URL+"/agent/api\nAuthorization")
 }
 
+func TestTheFileSaysWhatTheAPIIs(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, harness.Config{
+		Files: notesFile(t), Site: "@queries agent_call query:*",
+		Directive: withCatalogue + "rpc graphql /api/graphql\nrequire @queries api.read\nrequire /api/staff api.read",
+	})
+	want.Text(t, "/auth.md", g.Agent(t).Get("/auth.md").Body, "- About: Notes. Short texts.\n")
+	c := connect(t, g, g.Agent(t).AnonymousKey())
+	want.Text(t, "the instructions", c.InitializeResult().Instructions, "127.0.0.1 (Notes)", "Short texts.")
+	c.call("describe_operation", harness.JSON{"method": "GET", "path": "/api/staff"}).ok("send each field as `filter[field]`", "which the tools cannot set")
+	c.call("search_api", nil).ok("`POST /api/graphql` Run a query — needs scopes that depend on the calls")
+	c.send("POST", "/api/graphql", harness.JSON{"query": "{notes}"}).ok()
+	c.send("POST", "/api/graphql", harness.JSON{"query": "mutation {drop}"}).fails("HTTP 403")
+}
+
 func TestCatalogueNeedsALiveCredential(t *testing.T) {
 	t.Parallel()
 	g := harness.Start(t, harness.Config{Files: notesFile(t), Directive: withCatalogue + "passthrough\nresource /files"})

@@ -32,7 +32,11 @@ type Access struct {
 	Scopes, Missing []string
 	// Elsewhere means that the reader's credential is bound to another resource.
 	Elsewhere bool
+	// ByCall means that all this holds only without a body, whose calls decide.
+	ByCall bool
 }
+
+func (a Access) hides() bool { return a.Denied && !a.ByCall }
 
 // Reader is the agent for whom the catalogue is written.
 type Reader struct {
@@ -45,7 +49,7 @@ type Reader struct {
 // Catalogue describes an API's operations in Markdown. It keeps no verdict,
 // since the rules may depend on who asks.
 type Catalogue struct {
-	title, about string
+	title, about string // each on one line
 	entries      []entry
 	tags         map[string]string // their descriptions, by slug
 }
@@ -63,8 +67,8 @@ var pathVariable = regexp.MustCompile(`\{[^{}/]*\}`)
 // NewCatalogue returns the catalogue of api.
 func NewCatalogue(cfg *config.Config, api *openapi.API) *Catalogue {
 	c := &Catalogue{
-		title: plain(shorten(cmp.Or(api.Title, cfg.Name), maxNameBytes)),
-		about: plain(shorten(cmp.Or(cfg.Description, api.Description), maxAboutBytes)),
+		title: shorten(cmp.Or(api.Title, cfg.Name), maxNameBytes),
+		about: shorten(cmp.Or(cfg.Description, api.Description), maxAboutBytes),
 		tags:  map[string]string{},
 	}
 	for name, description := range api.Tags {
@@ -86,6 +90,22 @@ func NewCatalogue(cfg *config.Config, api *openapi.API) *Catalogue {
 	}
 	return c
 }
+
+// Described returns cfg, with the file's title and description for a description
+// that it lacks. A nil catalogue has none.
+func (c *Catalogue) Described(cfg *config.Config) *config.Config {
+	if c == nil || cfg.Description != "" {
+		return cfg
+	}
+	described := *cfg
+	if described.Description = c.about; c.title != cfg.Name {
+		described.Description = c.title + after(". ", c.about)
+	}
+	return &described
+}
+
+// Title returns what the API is called.
+func (c *Catalogue) Title() string { return c.title }
 
 // slug spells a tag as one word of a query.
 func slug(tag string) string {
@@ -128,7 +148,7 @@ func (r Reader) admitted(entries []*entry, enough int) (list []listed, err error
 		if err != nil {
 			return nil, err
 		}
-		if !access.Denied {
+		if !access.hides() {
 			list = append(list, listed{e, access})
 		}
 	}
@@ -141,9 +161,9 @@ func (c *Catalogue) index(r Reader, page int) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	head := "# API: " + c.title + "\n\n"
+	head := "# API: " + plain(c.title) + "\n\n"
 	if c.about != "" {
-		head += "About: " + c.about + "\n\n"
+		head += "About: " + plain(c.about) + "\n\n"
 	}
 	if pages := paginate(linesOf(all), len(all)); len(pages) == 1 {
 		return head + fmt.Sprintf("Agents may call %s. %s %s\n\n%s", count(len(all), "operation"), r.howToDescribe(), r.howToSearch(), pages[0]), nil
@@ -189,6 +209,8 @@ func linesOf(list []listed) []string {
 func (a Access) String() string {
 	text := "needs " + codeList(a.Scopes)
 	switch {
+	case a.ByCall && !a.Elsewhere:
+		return "needs scopes that depend on the calls in its body; a refusal names them"
 	case a.Elsewhere:
 		return text + ", and a credential for another resource"
 	case len(a.Missing) == 0:

@@ -44,12 +44,12 @@ func (c *Catalogue) Describe(r Reader, method, path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if access.Denied {
+	if access.hides() {
 		return "", notFound
 	}
 	var w *describer
 	for _, level := range details {
-		w = &describer{detail: level}
+		w = &describer{detail: level, hasTools: r.HasTools}
 		if w.operation(e.Operation, access); !w.full {
 			return w.text.String(), nil
 		}
@@ -90,8 +90,9 @@ func fills(path string, literals []string) bool {
 // describer writes one operation, up to the size of an answer.
 type describer struct {
 	detail
-	text strings.Builder
-	full bool
+	hasTools bool
+	text     strings.Builder
+	full     bool
 
 	isAnswer bool
 	open     []*openapi.Schema // those whose fields are being written
@@ -120,7 +121,11 @@ func (w *describer) operation(o *openapi.Operation, access Access) {
 	w.parameters("In the path", "path", o.Parameters)
 	w.content("Body", o.Body, w.bodyDepth)
 	w.parameters("In the query", "query", o.Parameters)
-	w.parameters("In headers", "header", o.Parameters)
+	if w.hasTools {
+		w.parameters("In headers, which the tools cannot set", "header", o.Parameters)
+	} else {
+		w.parameters("In headers", "header", o.Parameters)
+	}
 	w.isAnswer = true
 	w.content("Answer", o.Answer, w.answerDepth)
 }
@@ -135,6 +140,12 @@ func (w *describer) parameters(title, in string, all []openapi.Parameter) {
 		heading = ""
 		var joining string
 		switch {
+		case p.Form == openapi.Bracketed:
+			joining = "send each field as " + code(shorten(p.Name, maxNameBytes)+"[field]")
+		case p.Form == openapi.AsJSON:
+			joining = "send it as a string of JSON"
+		case len(p.Schema.Fields) > 0 && p.Separator == "":
+			joining = "send each field under its own name"
 		case p.Schema.Items == nil:
 		case p.Separator == "":
 			joining = "repeat the name for each"

@@ -89,15 +89,14 @@ func (c *Caller) Lacks(scopes []string) []string {
 	return slices.DeleteFunc(slices.Clone(scopes), func(scope string) bool { return slices.Contains(c.identity.scopes.list, scope) })
 }
 
-// IsAnonymous reports whether the caller acts for nobody.
-func (c *Caller) IsAnonymous() bool { return c.identity.entry.Status == storage.StatusAnonymous }
-
 // Verdict is what the rules say about a request of a [Caller].
 type Verdict struct {
 	Denied bool
 	Scopes []string
 	// Elsewhere means that the credential's resource does not hold the request.
 	Elsewhere bool
+	// ByCall means that its body would hold calls, each with a verdict of its own.
+	ByCall bool
 }
 
 // Try tries the rules on a rehearsed request, whose URL was original before the
@@ -108,7 +107,33 @@ func (c *Caller) Try(r *http.Request, original *url.URL) (Verdict, error) {
 		return Verdict{Denied: true}, nil
 	}
 	elsewhere := !need.public && !isUnder(c.boundPath(original, r.URL), c.identity.entry.Resource)
-	return Verdict{Denied: need.denied, Scopes: need.scopes, Elsewhere: elsewhere}, err
+	byCall := r.Method == http.MethodPost && slices.ContainsFunc(c.edge.rpc, func(route RPC) bool {
+		matched, _ := route.Match(r) // a failure is in err already
+		return matched
+	})
+	return Verdict{Denied: need.denied, Scopes: need.scopes, Elsewhere: elsewhere, ByCall: byCall}, err
+}
+
+// ownHeaders say how a message to one of our endpoints travels, and nothing
+// about its client. Each also stands for the names that continue it after a hyphen.
+var ownHeaders = []string{"Accept", "Authorization", "Connection", "Content", "Expect", "Keep-Alive", "Mcp", "Origin", "Te", "Upgrade", "User-Agent"}
+
+// Marks returns the other headers of the caller's request, or nil. A proxy in
+// front may have set them for the rules to see, such as a client's country.
+func (c *Caller) Marks(r *http.Request) (marks http.Header) {
+	for name, values := range r.Header {
+		isOwn := slices.ContainsFunc(ownHeaders, func(own string) bool {
+			return name == own || strings.HasPrefix(name, own+"-")
+		})
+		if isOwn || slices.Contains(c.edge.tokenHeaders, name) {
+			continue
+		}
+		if marks == nil {
+			marks = http.Header{}
+		}
+		marks[name] = values
+	}
+	return marks
 }
 
 // Serve is [Edge.Serve] for a request that a tool makes. It carries no token.

@@ -164,11 +164,13 @@ func encodeQuery(raw json.RawMessage) (string, error) {
 			_ = json.Unmarshal(value, &items) // it is a well-formed array
 		}
 		for _, item := range items {
-			// A number keeps its digits, and an object goes as its JSON.
-			if text, isString := asString(item); isString {
+			switch text, isString := asString(item); {
+			case isString:
 				values.Add(name, text)
-			} else if !isAbsent(item) {
-				values.Add(name, string(item))
+			case item[0] == '{' || item[0] == '[':
+				return "", failuref(`APIs differ in how they take a nested query parameter. Spell %.40q out, like "filter[state]": "open", or give its JSON as a string.`, name)
+			case !isAbsent(item):
+				values.Add(name, string(item)) // a number keeps its digits
 			}
 		}
 	}

@@ -2,8 +2,10 @@ package mcpserver
 
 import (
 	"context"
+	"maps"
 	"net/http"
 	"net/url"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -24,9 +26,11 @@ type Call struct {
 	live context.Context
 	next edge.Next
 
-	judged, admitted, aborted bool
-	timedOut                  atomic.Bool
-	answer                    answer
+	judged, admitted bool
+	// aborted is by a panic, and failed by a handler's error.
+	aborted, failed bool
+	timedOut        atomic.Bool
+	answer          answer
 }
 
 type callKey struct{}
@@ -48,6 +52,9 @@ func (s *Server) call(v *visit, args sendArguments, readOnly bool) (*mcp.CallToo
 	if s.IsOurs(r.URL) {
 		return nil, failure("That path is the gateway's own, and no part of the API. The tools cannot call it.")
 	}
+	if err := s.checkMarks(v, r, args); err != nil {
+		return nil, err
+	}
 	// The client's own request is the parent, because the SDK's context
 	// outlasts a hang-up in older versions of the protocol.
 	live, cancel := context.WithCancel(v.request.Context())
@@ -61,6 +68,30 @@ func (s *Server) call(v *visit, args sendArguments, readOnly bool) (*mcp.CallToo
 	defer timer.Stop()
 	s.send(c, r, v.request)
 	return c.result(v.request.Context())
+}
+
+// checkMarks refuses a call that the rules would treat worse if it had the
+// client's other headers. It goes out without them, and is judged so as well.
+func (s *Server) checkMarks(v *visit, r *http.Request, args sendArguments) error {
+	header := v.caller.Marks(v.request)
+	if header == nil {
+		return nil
+	}
+	maps.Copy(header, r.Header)
+	body, _, _ := args.content() // r was made from it
+	marked, err := s.ReaderOf(v.request, v.caller, header, body).Try(r.Method, r.RequestURI)
+	if err != nil || !marked.Denied && len(marked.Missing) == 0 {
+		return err
+	}
+	// If the call is refused anyway, the edge has the better explanation.
+	if plain, err := s.ReaderOf(v.request, v.caller, r.Header, body).Try(r.Method, r.RequestURI); err != nil || plain.Denied || len(plain.Missing) > 0 {
+		return err
+	}
+	cause := "Agents may not use this route"
+	if !marked.Denied {
+		cause = "This call needs the scope " + strings.Join(marked.Missing, " and ")
+	}
+	return failuref("HTTP 403 Forbidden\n\nThe gateway refused the call, and the API did not get it. %s, given where your connection comes from.", cause)
 }
 
 // send hands r to the server's front, so that routes before the gateway apply to
@@ -94,5 +125,7 @@ type admission Call
 
 func (a *admission) ServeHTTP(w http.ResponseWriter, r *http.Request) error {
 	a.admitted = true
-	return a.next.ServeHTTP(w, r)
+	err := a.next.ServeHTTP(w, r)
+	a.failed = err != nil
+	return err
 }

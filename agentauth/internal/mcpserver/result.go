@@ -13,6 +13,10 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
+// statusCancelled is a proxy's answer to a cancelled request. The site's error
+// routes get the call as it set out, and so cannot fetch their page.
+const statusCancelled = 499
+
 var challengedScopes = regexp.MustCompile(`error="insufficient_scope", scope="([^"]*)"`)
 
 // result says what became of a call that has returned.
@@ -29,7 +33,9 @@ func (c *Call) result(ctx context.Context) (*mcp.CallToolResult, error) {
 	// The edge cuts with a 401 or a 403 if the answer has not begun.
 	if c.aborted && !a.stopped || a.status == http.StatusUnauthorized || a.status == http.StatusForbidden {
 		if err := c.caller.Check(ctx); err != nil {
-			return nil, failuref("The call was cut off, because access ended while it ran. %s%s", err, c.mayHaveActed())
+			// Its cure is /auth.md, which is no use to a model that has only the tools.
+			cause, _, _ := strings.Cut(err.Error(), "; see ")
+			return nil, failuref("The call was cut off, because access ended while it ran. %s. Tell your user.%s", strings.TrimSuffix(cause, "."), c.mayHaveActed())
 		}
 	}
 	switch {
@@ -38,7 +44,9 @@ func (c *Call) result(ctx context.Context) (*mcp.CallToolResult, error) {
 	case c.aborted && !a.stopped:
 		return nil, c.unfinished("The API's answer broke off before its end.")
 	case a.status == 0:
-		return nil, failure("Nothing on this site answers at that path, so the call did not reach the API.")
+		return nil, failure("Nothing on this site answers at that path, or the API's answer was not HTTP." + c.mayHaveActed())
+	case c.failed && a.status == statusCancelled:
+		return nil, failure("The API could not be reached, or gave no usable answer." + c.mayHaveActed())
 	case a.status >= http.StatusBadGateway && a.written == 0:
 		return nil, failuref("%s\n\nThe API could not be reached, or gave no usable answer.%s", a.head(), c.mayHaveActed())
 	}
@@ -48,13 +56,20 @@ func (c *Call) result(ctx context.Context) (*mcp.CallToolResult, error) {
 		result.Content = append(result.Content, &mcp.ImageContent{Data: a.body, MIMEType: imageType})
 		return result, nil
 	}
-	return textResult(a.head()+"\n\n"+a.text(), isError), nil
+	text := a.head() + "\n\n" + a.text()
+	if c.server.Catalogue != nil && (a.status == http.StatusNotFound || a.status == http.StatusMethodNotAllowed) {
+		text += "\n\n[If you guessed the path or the method, find them with search_api.]"
+	}
+	return textResult(text, isError), nil
 }
 
 // unjudged withholds the body, which is not the API's answer to an agent.
 func (c *Call) unjudged() error {
 	const cause = "The site handles that path before the gateway sees it, so the tools cannot call it."
-	if a := &c.answer; a.status >= http.StatusMultipleChoices && http.StatusText(a.status) != "" {
+	switch a := &c.answer; {
+	case a.status/100 == 3 && a.header["Location"] != nil:
+		return failure(a.head() + "\n\nThe site redirects that path, so the API did not get the call. Call the path in Location instead.")
+	case a.status >= http.StatusBadRequest && a.status != statusCancelled:
 		return failure(a.head() + "\n\n" + cause)
 	}
 	return failure(cause)
@@ -70,11 +85,12 @@ func (c *Call) refusal() error {
 	// The pointer to the catalogue names a path that the tools cannot call.
 	message, _, _ := strings.Cut(problem.Message, " GET "+c.server.Config.PublicURL+protocol.Catalogue)
 	if needed := challengedScopes.FindStringSubmatch(a.header.Get("WWW-Authenticate")); needed != nil {
-		cure := "Your user has not given it. Tell them: they can connect this server again and approve it, if the service offers it."
-		if c.caller.IsAnonymous() {
-			cure = "You are connected anonymously. Tell your user, who would have to approve you."
-		}
-		message = fmt.Sprintf("This call needs the scope %s. %s", strings.Join(c.caller.Lacks(strings.Fields(needed[1])), " and "), cure)
+		message = fmt.Sprintf("This call needs the scope %s, which this connection lacks. Tell your user: they can connect this server again and approve it, if the service offers it.",
+			strings.Join(c.caller.Lacks(strings.Fields(needed[1])), " and "))
+	}
+	if a.status == http.StatusUnauthorized {
+		// The token was good a moment ago, so a 401 would only look like expiry.
+		return failure("The gateway refused the call, and the API did not get it. The path belongs to another resource than this server's, or your access has just ended. Tell your user.")
 	}
 	if c.server.Catalogue != nil && a.status == http.StatusForbidden {
 		message += " search_api lists what agents may call."

@@ -41,8 +41,8 @@ type Options struct {
 	// Catalogue is nil, and BasePath empty, without a description of the API.
 	Catalogue *discovery.Catalogue
 	BasePath  string
-	// ReaderOf returns the catalogue's reader for a caller.
-	ReaderOf func(from *http.Request, caller *edge.Caller) discovery.Reader
+	// ReaderOf returns the catalogue's reader for a caller, whose trials have a header and a body.
+	ReaderOf func(from *http.Request, caller *edge.Caller, header http.Header, body []byte) discovery.Reader
 
 	// Dispatch serves call as if it had come by the way that from did.
 	Dispatch func(w http.ResponseWriter, call, from *http.Request)
@@ -67,7 +67,7 @@ type visitKey struct{}
 // New returns a server.
 func New(o Options) *Server {
 	s := &Server{Options: o}
-	server := mcp.NewServer(&mcp.Implementation{Name: "caddy-agent-auth", Title: o.Config.Name, Version: "1"}, &mcp.ServerOptions{
+	server := mcp.NewServer(&mcp.Implementation{Name: "caddy-agent-auth", Title: s.name(), Version: "1"}, &mcp.ServerOptions{
 		Instructions: s.instructions(),
 		// The list never changes, so no client holds a stream open to hear of it.
 		Capabilities: &mcp.ServerCapabilities{Tools: &mcp.ToolCapabilities{}},

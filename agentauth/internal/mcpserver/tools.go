@@ -15,9 +15,17 @@ import (
 // The instructions and these descriptions are all that a model knows of the
 // gateway. Hosts may drop the instructions, so each tool stands alone.
 
+// name is what the service is called. Its host alone would not tell a model much.
+func (s *Server) name() string {
+	if s.Catalogue == nil || strings.Contains(s.Catalogue.Title(), s.Config.Name) {
+		return s.Config.Name
+	}
+	return s.Config.Name + " (" + s.Catalogue.Title() + ")"
+}
+
 func (s *Server) instructions() string {
 	cfg := s.Config
-	lines := []string{fmt.Sprintf("These tools call the HTTP API of %s (%s), with the access that your user approved. You are signed in already: send no token, key or password.", cfg.Name, cfg.PublicURL)}
+	lines := []string{fmt.Sprintf("These tools call the HTTP API of %s at %s, with the access that your user approved. You are signed in already: send no token, key or password.", s.name(), cfg.PublicURL)}
 	if cfg.Description != "" {
 		lines = append(lines, "About the service: "+cfg.Description)
 	}
@@ -55,7 +63,7 @@ var (
 )
 
 func (s *Server) addTools(server *mcp.Server) {
-	name, findFirst := s.Config.Name, ""
+	name, findFirst := s.name(), ""
 	if s.Catalogue != nil {
 		s.addCatalogueTools(server)
 		findFirst = " Find the path with search_api first, and its inputs with describe_operation."
@@ -77,13 +85,13 @@ func (s *Server) addTools(server *mcp.Server) {
 		InputSchema: schema{Type: "object", Required: []string{"method", "path"}, Properties: map[string]schema{
 			"method": text("The HTTP method, like POST."), "path": pathSchema, "query": querySchema,
 			"body":         {Description: "The request body. An object or an array is sent as JSON. A string is sent as it is, for a form, XML or text."},
-			"content_type": text("The body's media type, if it is not application/json, like application/x-www-form-urlencoded."),
+			"content_type": text("The media type of a body that is not JSON, like application/x-www-form-urlencoded. Without it, such a body goes as text/plain."),
 		}},
 	}, func(v *visit, args sendArguments) (*mcp.CallToolResult, error) { return s.call(v, args, false) })
 }
 
 func (s *Server) addCatalogueTools(server *mcp.Server) {
-	name := s.Config.Name
+	name := s.name()
 	local := &mcp.ToolAnnotations{ReadOnlyHint: true, IdempotentHint: true, OpenWorldHint: new(false)}
 	addTool(server, &mcp.Tool{
 		Name: "search_api", Title: "Find operations of " + name, Annotations: local,
@@ -131,7 +139,7 @@ func (s *Server) lookUp(v *visit, ask func(discovery.Reader) (string, error)) (*
 	if err := v.caller.Count(v.request.Context()); err != nil {
 		return nil, err
 	}
-	reader := s.ReaderOf(v.request, v.caller)
+	reader := s.ReaderOf(v.request, v.caller, v.caller.Marks(v.request), nil)
 	reader.HasTools = true
 	page, err := ask(reader)
 	return textResult(page, false), err

@@ -168,6 +168,9 @@ func (b *bundler) shapeOf(m member, in shape) shape {
 	case in == paths && (!strings.HasPrefix(m.name, "/") || len(m.name) > maxPathBytes || strings.ContainsFunc(m.name, unicode.IsControl)):
 		b.skip(m.value, "%.80q is not a path that begins with a slash, of up to %d bytes", m.name, maxPathBytes)
 		return 0
+	case in == aPathItem && membersOf[in][m.name] == 0 && membersOf[in][strings.ToLower(m.name)] != 0:
+		b.skip(m.value, "write %q in lower case", m.name)
+		return 0
 	case in == aSchema && m.name == "required" && m.value.ShortTag() == "!!bool":
 		return 0 // the enclosing schema takes it over
 	case in == aSchema && m.name == "additionalProperties" && m.value.Kind == yaml.ScalarNode:

@@ -32,7 +32,7 @@ const (
 // API is what a description says. Its texts are as the file has them.
 type API struct {
 	Title, Description string
-	// BasePath precedes each operation's path. It has no closing slash.
+	// BasePath precedes each path that has no server of its own. It has no closing slash.
 	BasePath string
 	// Tags holds the tags' descriptions.
 	Tags map[string]string
@@ -61,7 +61,17 @@ type Parameter struct {
 	In string // path, query, header or cookie
 	// Separator joins the items of a list. Without one, the name is repeated.
 	Separator string
+	Form      Form
 }
+
+// Form is how a parameter with fields is written, if not as those fields.
+type Form int
+
+// The forms.
+const (
+	Bracketed Form = iota + 1 // name[field]=value
+	AsJSON
+)
 
 // Content is a body.
 type Content struct {

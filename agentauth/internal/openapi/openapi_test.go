@@ -105,7 +105,7 @@ PUT /api/v2/notes/{id}.{format} "" path:id!integer path:format!string/"json"|"xm
 func TestFilesAsEditorsSaveThem(t *testing.T) {
 	for _, name := range []string{"swagger.yaml", "openapi.json"} {
 		text := read(t, filepath.Join("testdata", name))
-		saved := []string{"\ufeff" + text, strings.ReplaceAll(text, "\n", "\r\n"), "\n\n" + text}
+		saved := []string{"\ufeff" + text, strings.ReplaceAll(text, "\n", "\r\n"), "\n\n" + text, "%YAML 1.2\n---\n" + strings.NewReplacer(`\ud83d\udcdd`, "", "\t", " ").Replace(text)}
 		for _, order := range []unicode.Endianness{unicode.LittleEndian, unicode.BigEndian} {
 			for _, mark := range []unicode.BOMPolicy{unicode.UseBOM, unicode.IgnoreBOM} {
 				wide, _ := unicode.UTF16(order, mark).NewEncoder().String(text)
@@ -128,6 +128,10 @@ func TestBasePath(t *testing.T) {
 		if got := loadText(t, fmt.Sprintf("openapi: 3.0.0\nservers: [{url: %q}]\npaths: {/a: {get: {}}}", server)).BasePath; got != wanted {
 			t.Errorf("the server %s gives %q, not %q", server, got, wanted)
 		}
+	}
+	nested := loadText(t, "openapi: 3.0.0\nservers: [{url: /v1}]\npaths: {/a: {get: {}}, /b: {servers: [{url: /v2}], get: {}, put: {servers: [{url: /}]}}}")
+	if got := outline(nested); got != "GET /v1/a \"\"\nGET /v2/b \"\"\nPUT /b \"\"" {
+		t.Errorf("with servers of their own, the operations are\n%s", got)
 	}
 	for given, wanted := range map[string]string{"/": "/notes", "/other": "/other/notes"} {
 		if api, err := Load("testdata/swagger.yaml", given); err != nil || api.Operations[0].Path != wanted {
@@ -202,6 +206,10 @@ func TestAnUnusableFileIsNamedWithPlaceAndCause(t *testing.T) {
 		{head, "api.yaml: it describes no operation"},
 		{head + "  - /a", "api.yaml:3: a mapping belongs here"},
 		{head + "  /a:\n\tget: {}", "api.yaml:4: reading YAML"},
+		{head + "  /a:\n\tget: {}", "not with tabs"},
+		{head + "  /a: \f", "api.yaml:3: reading YAML: control characters"},
+		{"// the API\n{}", "api.yaml:1: JSON has no comments"},
+		{head + "  /a: {GET: {}}", `api.yaml:3: write "GET" in lower case`},
 		{"{\n\"openapi\": \"3.0.0\",\n\"paths\": {", "api.yaml:3: reading JSON: unexpected EOF"},
 		{head + "  /caf\xe9: {}", "api.yaml:3: this is not UTF-8"},
 		{head + "  /a: {$ref: gone.yaml}", `api.yaml:3: following "gone.yaml"`},

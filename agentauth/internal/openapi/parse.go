@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"path"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -15,34 +16,62 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
+var (
+	controlCharacter = regexp.MustCompile(`[\x01-\x08\x0b\x0c\x0e-\x1f\x7f-\x{84}\x{86}-\x{9f}]`)
+	tabIndent        = regexp.MustCompile(`^ *\t`)
+)
+
 // parse reads JSON or YAML, whatever the file is called.
 func parse(f *file, data []byte) (value, error) {
 	data, err := toUTF8(f, data)
 	if err != nil {
 		return value{}, err
 	}
+	start := bytes.TrimSpace(data)
+	switch {
+	case bytes.HasPrefix(start, []byte("<")):
+		return value{}, fmt.Errorf("%s:1: this is not an API description, but HTML or XML; download the raw JSON or YAML", f.shown)
+	case bytes.HasPrefix(start, []byte("//")), bytes.HasPrefix(start, []byte("/*")):
+		return value{}, fmt.Errorf("%s:1: JSON has no comments; remove them", f.shown)
+	}
 	var jsonErr error
 	// YAML's parser rejects some JSON, such as an escaped surrogate pair.
-	if bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) {
+	if bytes.HasPrefix(start, []byte("{")) {
 		var top *yaml.Node
 		if top, jsonErr = parseJSON(f, data); jsonErr == nil || strings.EqualFold(path.Ext(f.name), ".json") {
 			return value{top, f}, jsonErr
 		}
+	}
+	if bytes.HasPrefix(start, []byte("%YAML 1.2")) {
+		start[0] = '#' // the parser reads that version, and refuses its name
 	}
 	var document yaml.Node
 	switch err := yaml.Unmarshal(data, &document); {
 	case err != nil && jsonErr != nil:
 		return value{}, jsonErr
 	case err != nil:
-		if flaw, ok := errors.AsType[*yaml.LoadError](err); ok && flaw.Mark.Line > 0 {
-			return value{}, fmt.Errorf("%s:%d: reading YAML: %s", f.shown, flaw.Mark.Line, strings.TrimSpace(flaw.Message+" "+flaw.ContextMsg))
-		}
-		return value{}, fmt.Errorf("%s: %w", f.shown, err)
+		return value{}, explainYAML(f, data, err)
 	case len(document.Content) == 0:
 		return value{}, fmt.Errorf("%s: the file is empty", f.shown)
 	}
 	top := value{document.Content[0], f}
 	return top, top.checkDepth(1)
+}
+
+// explainYAML adds the place and the cause where the parser leaves them out.
+func explainYAML(f *file, data []byte, err error) error {
+	flaw, ok := errors.AsType[*yaml.LoadError](err)
+	if !ok {
+		return fmt.Errorf("%s: %w", f.shown, err)
+	}
+	number, cause := flaw.Mark.Line, strings.TrimSpace(flaw.Message+" "+flaw.ContextMsg)
+	if at := controlCharacter.FindIndex(data); number == 0 && at != nil {
+		number = 1 + bytes.Count(data[:at[0]], []byte("\n"))
+	}
+	if lines := bytes.SplitN(data, []byte("\n"), number+1); number > 0 && number <= len(lines) && tabIndent.Match(lines[number-1]) {
+		cause += "; indent with spaces, and not with tabs"
+	}
+	return fmt.Errorf("%s:%d: reading YAML: %s", f.shown, max(number, 1), cause)
 }
 
 // toUTF8 takes UTF-8 and UTF-16, which JSON and YAML allow, with or without a

@@ -44,11 +44,11 @@ var membersOf = map[shape]map[string]shape{
 	aTag:      {"name": aText, "description": aText},
 	aPathItem: {
 		"get": anOperation, "head": anOperation, "options": anOperation, "post": anOperation, "put": anOperation,
-		"patch": anOperation, "delete": anOperation, "parameters": parameters,
+		"patch": anOperation, "delete": anOperation, "parameters": parameters, "servers": servers,
 	},
 	anOperation: {
 		"operationId": aText, "summary": aText, "description": aText, "tags": texts, "deprecated": aFlag,
-		"parameters": parameters, "requestBody": aBody, "responses": responses, "consumes": texts,
+		"parameters": parameters, "requestBody": aBody, "responses": responses, "consumes": texts, "servers": servers,
 	},
 	aParameter: {
 		"name": aText, "in": aText, "description": aText, "required": aFlag, "style": aText, "explode": aFlag,

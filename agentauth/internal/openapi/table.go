@@ -20,10 +20,11 @@ var (
 )
 
 func tabulate(document *openapi3.T, basePath string) *API {
-	api := &API{Tags: map[string]string{}}
-	if api.BasePath = strings.Trim(cmp.Or(basePath, serverPath(document.Servers)), "/"); api.BasePath != "" {
-		api.BasePath = "/" + api.BasePath
+	// An operation's own servers come before its path's, and those before the document's.
+	baseOf := func(servers ...openapi3.Servers) string {
+		return strings.TrimSuffix("/"+strings.Trim(cmp.Or(basePath, serverPath(slices.Concat(servers...))), "/"), "/")
 	}
+	api := &API{Tags: map[string]string{}, BasePath: baseOf(document.Servers)}
 	if info := document.Info; info != nil {
 		api.Title, api.Description = info.Title, info.Description
 	}
@@ -36,8 +37,9 @@ func tabulate(document *openapi3.T, basePath string) *API {
 		path, _, _ := strings.Cut(key, "#")
 		for _, method := range methods {
 			if o := items[key].GetOperation(method); o != nil {
+				own := cmp.Or(o.Servers, new(openapi3.Servers))
 				api.Operations = append(api.Operations, Operation{
-					Method: method, Path: api.BasePath + path,
+					Method: method, Path: baseOf(*own, items[key].Servers, document.Servers) + path,
 					ID: o.OperationID, Summary: o.Summary, Description: o.Description, Tags: o.Tags, Deprecated: o.Deprecated,
 					Parameters: known.parameters(slices.Concat(o.Parameters, items[key].Parameters)),
 					Body:       known.body(o.RequestBody), Answer: known.answer(o.Responses),
@@ -74,13 +76,15 @@ func (known schemas) parameters(refs openapi3.Parameters) []Parameter {
 			continue
 		}
 		seen[[2]string{p.In, p.Name}] = true
-		schema := known.of(p.Schema)
+		schema, form := known.of(p.Schema), Form(0)
 		if content := known.content("", p.Content); p.Schema == nil && content != nil {
-			schema = content.Schema
+			schema, form = content.Schema, AsJSON
+		} else if p.Style == openapi3.SerializationDeepObject {
+			form = Bracketed
 		}
 		list = append(list, Parameter{
 			Field: Field{Name: p.Name, Description: p.Description, Required: p.Required || p.In == openapi3.ParameterInPath, Schema: schema},
-			In:    p.In, Separator: separatorOf(p),
+			In:    p.In, Separator: separatorOf(p), Form: form,
 		})
 	}
 	return list

@@ -1,5 +1,5 @@
 openapi: 3.0.3
-info: {title: Notes}
+info: {title: Notes, description: Short texts.}
 servers: [{url: "https://notes.example/api"}]
 paths:
   /notes:
@@ -29,3 +29,9 @@ paths:
   /staff:
     get:
       summary: List the staff
+      parameters:
+        - {name: filter, in: query, style: deepObject, schema: {type: object}}
+        - {name: X-Tenant, in: header, required: true}
+  /graphql:
+    post:
+      summary: Run a query
