@@ -23,10 +23,24 @@ var (
 // registration alike. The integer keys are part of every registered id.
 type metadata struct {
 	Name         string          `json:"client_name,omitempty" cbor:"1,keyasint,omitempty"`
-	RedirectURIs []string        `json:"redirect_uris" cbor:"2,keyasint"`
+	RedirectURIs uriList         `json:"redirect_uris" cbor:"2,keyasint"`
 	AuthMethod   string          `json:"token_endpoint_auth_method" cbor:"3,keyasint"`
 	KeysURL      string          `json:"jwks_uri,omitempty" cbor:"4,keyasint,omitempty"`
 	Keys         json.RawMessage `json:"jwks,omitempty" cbor:"5,keyasint,omitempty"`
+}
+
+// uriList reads an entry that is no string as "", so that it is one unusable
+// URI and does not sink the rest.
+type uriList []string
+
+func (l *uriList) UnmarshalJSON(data []byte) error {
+	var entries []json.RawMessage
+	err := json.Unmarshal(data, &entries)
+	*l = make(uriList, len(entries))
+	for i, entry := range entries {
+		_ = json.Unmarshal(entry, &(*l)[i])
+	}
+	return err
 }
 
 // decodeObject's errors repeat nothing from the data.

@@ -15,7 +15,7 @@ func TestRegistrationEchoesWhatWasAccepted(t *testing.T) {
 	w.cfg.AuthorizationCode.RedirectHosts = []string{"localhost", "editor:"}
 	asked := members{
 		"client_name": "Desk\nAssistant", "token_endpoint_auth_method": "none", "client_id": "desk", "client_secret": "mine",
-		"redirect_uris": []string{"http://app.example/", callback, "https://app.example/", "editor://cb", callback},
+		"redirect_uris": []any{5, nil, "http://app.example/", callback, "https://app.example/", "editor://cb", callback},
 		"grant_types":   []string{"authorization_code", "implicit"}, "logo_uri": "https://app.example/logo", "jwks_uri": w.host + "/keys",
 	}
 	registration := w.register(asked)
@@ -72,7 +72,7 @@ func TestRegisteredIDsAreBounded(t *testing.T) {
 		uris = append(uris, fmt.Sprint("https://app.example/", i, strings.Repeat("x", 900)))
 	}
 	registration := w.register(members{"client_name": strings.Repeat("𝔵", 500), "redirect_uris": append(uris, callback)})
-	if len(registration.ID) > maxIDBytes || !slices.Equal(registration.RedirectURIs, []string{uris[0], callback}) {
+	if len(registration.ID) > maxIDBytes || !slices.Equal(registration.RedirectURIs, uriList{uris[0], callback}) {
 		t.Errorf("got an id of %d bytes for %.40q", len(registration.ID), registration.RedirectURIs)
 	}
 	w.lookup(registration.ID, accepted)
