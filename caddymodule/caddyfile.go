@@ -103,7 +103,7 @@ func (p *parser) parseLine(option string, sub subdirective, l line) error {
 	if earlier, repeated := p.places[option]; repeated && sub.repeats != freely {
 		cure := "remove one"
 		if sub.conditional {
-			cure += ", or give the first an if_user or an if_scope"
+			cure = "remove one " + option + ", or give the first an if_user or an if_scope"
 		}
 		return fmt.Errorf("it was already given at %s; %s", position(earlier), cure)
 	}

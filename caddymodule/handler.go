@@ -4,6 +4,7 @@
 package caddymodule
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"time"
@@ -95,6 +96,9 @@ func (h *Handler) loadRPC(ctx caddy.Context) ([]agentauth.RPC, error) {
 		matchers, err := loadMatchers(ctx, &h.RPC[i], "rpc")
 		if err != nil {
 			return nil, err
+		}
+		if plain, negated := usesCalls(matchers); plain || negated {
+			return nil, &config.Error{Option: "rpc", Err: errors.New("its matcher cannot use agent_call, since no call is known until it has matched; match the path")}
 		}
 		routes[i] = agentauth.RPC{Kind: h.RPC[i].Kind, Match: matchers.AnyMatchWithError}
 	}

@@ -31,6 +31,10 @@ func (h *Handler) warnOfSetUp(ctx caddy.Context) error {
 	for _, option := range h.sharedWithAnonymous() {
 		h.warn(ctx, option, "anonymous agents get this shared credential too, so anyone can act as its account; add a block with if_user to keep it from them")
 	}
+	if option := h.sharedWithStrangers(); option != "" {
+		h.warn(ctx, option, "a person with no account has no attributes, so their agent is sent this shared credential without the one that names a user; "+
+			"write unknown_users reject, or deny the requests in which that attribute is empty")
+	}
 	var named []string
 	for _, credential := range h.Credentials {
 		if !slices.Contains(named, credential.Name) && proxyLogs(ctx, credential.Name) {
@@ -63,10 +67,7 @@ func (h *Handler) sharedWithAnonymous() (options []string) {
 		return nil
 	}
 	isShared := func(conditions *config.Conditions, value string) bool {
-		template, _ := config.ParseTemplate(value) // validated
-		return conditions.Hold(false, h.Anonymous.Scopes) && !slices.ContainsFunc(template, func(part config.Part) bool {
-			return part.Kind == config.UserPlaceholder && !slices.Contains([]string{"registration", "scopes", "status"}, part.Text)
-		})
+		return conditions.Hold(false, h.Anonymous.Scopes) && !needsUser(value)
 	}
 	for i, credential := range h.Credentials {
 		follows := slices.ContainsFunc(h.Credentials[:i], func(other config.Header) bool { return other.Name == credential.Name })
@@ -78,6 +79,32 @@ func (h *Handler) sharedWithAnonymous() (options []string) {
 		options = append(options, "basic_auth")
 	}
 	return options
+}
+
+// sharedWithStrangers returns a shared credential that another one narrows to a
+// user, if there can be people for whom that other is left out.
+func (h *Handler) sharedWithStrangers() string {
+	byAttribute := func(credential config.Header) bool {
+		return strings.Contains(credential.Value, "{http.auth.user.attr.")
+	}
+	narrowing := slices.IndexFunc(h.Credentials, byAttribute)
+	if narrowing < 0 || h.UnknownUsers != config.CreateUnknownUsers {
+		return ""
+	}
+	for _, credential := range h.Credentials {
+		if !needsUser(credential.Value) && credential.Name != h.Credentials[narrowing].Name {
+			return "credential " + credential.Name
+		}
+	}
+	return ""
+}
+
+// needsUser reports whether a value is left out for an anonymous agent.
+func needsUser(value string) bool {
+	template, _ := config.ParseTemplate(value) // validated
+	return slices.ContainsFunc(template, func(part config.Part) bool {
+		return part.Kind == config.UserPlaceholder && !slices.Contains([]string{"registration", "scopes", "status"}, part.Text)
+	})
 }
 
 // proxyLogs reports whether reverse_proxy's log would show a request's header.

@@ -15,7 +15,7 @@ func TestStockClientsCarryTheToken(t *testing.T) {
 	agent := g.Agent(t)
 	key, other := agent.AnonymousKey(), agent.AnonymousKey()
 	carriers := [][]string{
-		{basic("anyone", key)}, {basic(key, "")}, {basic(key, "x-oauth-basic")}, {"X-Api-Key: " + key}, {"Authorization: Token " + key},
+		{basic("anyone", key)}, {basic("agt_smith", key)}, {basic(key, "")}, {basic(key, "x-oauth-basic")}, {"X-Api-Key: " + key}, {"Authorization: Token " + key},
 		{"X-Token: Bearer " + key, basic("ada", "her password")}, {"Authorization: Bearer " + key, "X-Token: " + key},
 		{"Authorization: Bearer " + key, "X-Token: the application's own"}, {"X-Token: " + key, "Connection: X-Token"},
 	}
@@ -28,6 +28,7 @@ func TestStockClientsCarryTheToken(t *testing.T) {
 		}
 		agent.Get("/notes", "Authorization: Bearer "+key, "X-Token: "+other).WantError(400, "")
 		agent.Get("/notes", "X-Token: "+key, "X-Token: "+other).WantError(400, "")
+		agent.Get("/notes", basic(key, other)).WantError(400, "")
 		agent.Get("/notes", "X-Token: agk_mistyped").WantError(401, "invalid_token")
 	}
 	checkCarriers()

@@ -10,15 +10,18 @@ import (
 
 func TestRiskyConfigurationsDrawAWarning(t *testing.T) {
 	t.Parallel()
-	g := harness.Prepare(t, harness.Config{})
+	g := harness.Prepare(t, harness.Config{Files: map[string]string{"users.csv": "email,login\nada@example.com,ada\n"}})
 	site := func(lines, directive string) string {
 		return "http://:{$PORT} {\n" + strings.Replace(lines, "DIRECTIVE", "agent_auth {\npublic_url {$PUBLIC_URL}\n"+harness.AllFlows+directive+"\n}", 1) + "\n}\n"
 	}
 	const (
-		plain   = "@calls agent_call a\n@others not agent_call a\nDIRECTIVE"
-		filters = "{\nlog {\nformat filter {\nrequest>headers delete\n}\n}\n}\n"
+		plain      = "@calls agent_call a\n@others not agent_call a\nDIRECTIVE"
+		switchUser = "users file users.csv\ncredential X-Key k {\nif_user\n}\ncredential X-As {http.auth.user.attr.login}\n"
+		filters    = "{\nlog {\nformat filter {\nrequest>headers delete\n}\n}\n}\n"
 	)
 	for caddyfile, warning := range map[string]string{
+		filters + site(plain, switchUser):                                                 "",
+		filters + site(plain, switchUser+"unknown_users create"):                          "unknown_users reject",
 		site(plain, "basic_auth admin pw"):                                                "if_user",
 		site(plain, "basic_auth admin pw {\nif_scope api.read\n}"):                        "if_user",
 		site(plain, "basic_auth admin pw {\nif_user\n}"):                                  "",
@@ -48,6 +51,8 @@ func TestRiskyConfigurationsDrawAWarning(t *testing.T) {
 		want.Equal(t, "warnings for "+caddyfile+result.Stderr, len(ours), min(len(warning), 1))
 		want.Text(t, caddyfile, strings.Join(ours, ""), warning)
 	}
+	circular := g.WriteFile(t, "circular", site(plain, "rpc jsonrpc @calls"))
+	want.Text(t, "the error", g.CLI(t, "validate", "--adapter", "caddyfile", "--config", circular).Stderr, "cannot use agent_call")
 }
 
 func TestRoutesThatUndoTheGatewayDrawAWarningAtStart(t *testing.T) {

@@ -72,7 +72,7 @@ func (p *Policy) hints(need requirement) (text string) {
 func (p *Policy) insufficientScope(identity *Identity, need requirement) *refusal {
 	cure := "get a credential that has it, if this service grants that"
 	if identity.entry.Status == storage.StatusAnonymous {
-		cure = "have a person claim this agent, as " + p.cfg.PublicURL + protocol.AuthMD + " describes"
+		cure = "have a person claim this agent or, if it registered for less, register again and ask for that scope, as " + p.cfg.PublicURL + protocol.AuthMD + " describes"
 	}
 	scopes := strings.Join(need.scopes, " ")
 	return &refusal{

@@ -27,17 +27,15 @@ func (p *Policy) tokenIn(header http.Header, authorization []string) (core.Diges
 	}
 	var token string
 	if len(authorization) == 1 {
-		token = p.tokenInAuthorization(authorization[0])
+		token, _ = cutScheme(authorization[0], "Bearer ")
 	}
-	for _, name := range p.tokenHeaders {
-		for _, value := range header[name] {
-			switch word := lastWord(value); {
-			case !hasOurPrefix(word):
-			case hasOurPrefix(token) && word != token:
-				return core.Digest{}, errTwoTokens
-			default:
-				token = word
-			}
+	for _, word := range p.inFurtherPlaces(header, authorization) {
+		switch {
+		case !hasOurPrefix(word), hasOurPrefix(token) && len(word) != core.TokenLength: // a user may be called agt_smith
+		case hasOurPrefix(token) && len(token) == core.TokenLength && word != token:
+			return core.Digest{}, errTwoTokens
+		default:
+			token = word
 		}
 	}
 	var fixed [core.TokenLength]byte // on the stack, unlike a conversion
@@ -55,19 +53,19 @@ func (p *Policy) tokenIn(header http.Header, authorization []string) (core.Diges
 	return sha256.Sum256(fixed[:]), nil
 }
 
-func (p *Policy) tokenInAuthorization(value string) string {
-	if token, ok := cutScheme(value, "Bearer "); ok {
-		return token
-	}
-	if p.cfg.TokenFrom.Basic {
-		user, password, _ := strings.Cut(basicCredentials(value), ":")
-		for _, word := range []string{password, user} {
-			if word = strings.TrimSpace(word); hasOurPrefix(word) {
-				return word
-			}
+// inFurtherPlaces returns what stands in the places of token_from.
+func (p *Policy) inFurtherPlaces(header http.Header, authorization []string) (words []string) {
+	if p.cfg.TokenFrom.Basic && len(authorization) > 0 {
+		if user, password, _ := strings.Cut(basicCredentials(authorization[0]), ":"); user != "" || password != "" {
+			words = append(words, strings.TrimSpace(user), strings.TrimSpace(password))
 		}
 	}
-	return ""
+	for _, name := range p.tokenHeaders {
+		for _, value := range header[name] {
+			words = append(words, lastWord(value))
+		}
+	}
+	return words
 }
 
 func cutScheme(value, scheme string) (credentials string, ok bool) {
