@@ -27,6 +27,27 @@ const (
 
 var methodPattern = regexp.MustCompile(`^[A-Z][A-Z-]{0,19}$`)
 
+type (
+	searchArguments struct {
+		Query string `json:"query"`
+	}
+	describeArguments struct {
+		Method string `json:"method"`
+		Path   string `json:"path"`
+	}
+	getArguments struct {
+		Path  string          `json:"path"`
+		Query json.RawMessage `json:"query"`
+	}
+	sendArguments struct {
+		Method      string          `json:"method"`
+		Path        string          `json:"path"`
+		Query       json.RawMessage `json:"query"`
+		Body        json.RawMessage `json:"body"`
+		ContentType string          `json:"content_type"`
+	}
+)
+
 // failure is a sentence for the model: the cause, and what to do.
 type failure string
 

@@ -2,7 +2,6 @@ package mcpserver
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"strings"
@@ -144,24 +143,3 @@ func (s *Server) lookUp(v *visit, ask func(discovery.Reader) (string, error)) (*
 	page, err := ask(reader)
 	return textResult(page, false), err
 }
-
-type (
-	searchArguments struct {
-		Query string `json:"query"`
-	}
-	describeArguments struct {
-		Method string `json:"method"`
-		Path   string `json:"path"`
-	}
-	getArguments struct {
-		Path  string          `json:"path"`
-		Query json.RawMessage `json:"query"`
-	}
-	sendArguments struct {
-		Method      string          `json:"method"`
-		Path        string          `json:"path"`
-		Query       json.RawMessage `json:"query"`
-		Body        json.RawMessage `json:"body"`
-		ContentType string          `json:"content_type"`
-	}
-)
