@@ -66,3 +66,14 @@ func TestErrorRoutesGetNoIdentity(t *testing.T) {
 		}
 	}
 }
+
+func TestCaddysLimitOnABodyKeepsItsStatus(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, harness.Config{Site: "request_body {\nmax_size 1KB\n}", Directive: harness.AllFlows + "deny /admin\nrpc jsonrpc /rpc"})
+	agent, _ := writerOn(t, g)
+	for _, size := range []int{2 << 10, 100 << 10} {
+		for _, path := range []string{"/notes", "/rpc"} {
+			agent.Send("POST", path, `{"method":"`+strings.Repeat("a", size)+`"}`, typeJSON).WantStatus(http.StatusRequestEntityTooLarge)
+		}
+	}
+}

@@ -19,13 +19,10 @@ type RPC struct {
 	Match func(*http.Request) (bool, error)
 }
 
-var (
-	errBodyTooLarge = &refusal{
-		outcome: metrics.BadRequest, status: http.StatusRequestEntityTooLarge, code: "invalid_request",
-		message: "The body is larger than 1 MiB, the most in which calls are checked; split the request.",
-	}
-	errBrokenBody = badRequest("The body could not be read to its end; send it again.")
-)
+var errBodyTooLarge = &refusal{
+	outcome: metrics.BadRequest, status: http.StatusRequestEntityTooLarge, code: "invalid_request",
+	message: "The body is larger than 1 MiB, the most in which calls are checked; split the request.",
+}
 
 // callsIn returns the names of the calls that a reading holds, or nil. A reading
 // outside rpc has none even if another has: there the body means something else.
@@ -33,7 +30,7 @@ func (t *trial) callsIn(reading *http.Request) ([]string, error) {
 	for i, route := range t.edge.rpc {
 		matched, err := route.Match(reading)
 		if err != nil {
-			return nil, &matchError{fmt.Errorf("matching agent_auth rpc %d: %w", i+1, err)}
+			return nil, &serverError{fmt.Errorf("matching agent_auth rpc %d: %w", i+1, err)}
 		}
 		if matched {
 			return t.readCalls(route.Kind)
@@ -92,7 +89,7 @@ func (t *trial) holdBody() ([]byte, error) {
 	t.held = &heldBody{budget: &t.edge.bodies, caller: caller, Closer: r.Body}
 	body, err := t.held.readAll(r.Body, r.ContentLength)
 	if err != nil {
-		return nil, err
+		return nil, t.edge.unreadable(err)
 	}
 	t.body, t.held.rest, r.Body = body, bytes.NewReader(body), t.held
 	return body, nil
@@ -124,7 +121,7 @@ func (h *heldBody) readAll(source io.Reader, declared int64) ([]byte, error) {
 		case err == io.EOF:
 			return body, nil
 		case err != nil:
-			return nil, errBrokenBody
+			return nil, err
 		case len(body) == cap(body):
 			size := min(most, 2*len(body))
 			if !h.budget.take(h, size-len(body)) {

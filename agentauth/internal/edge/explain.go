@@ -92,7 +92,7 @@ func (f *flight) explain(found survey) adminapi.Explanation {
 	}
 	rule := e.describe(f.need)
 	switch {
-	case errors.As(err, new(*matchError)):
+	case errors.As(err, new(*serverError)):
 		return adminapi.Explanation{Rule: rule, Verdict: "error", Status: http.StatusInternalServerError, Reason: err.Error()}
 	case err != nil:
 		answer := refusalFor(err)

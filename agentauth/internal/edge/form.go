@@ -100,12 +100,25 @@ func kindOfForm(r *http.Request, watchesAll bool) (kind formKind, mayStream bool
 
 // peek returns the start of a body, which reads as before afterwards.
 func peek(r *http.Request, limit int64) (string, error) {
-	start, err := io.ReadAll(io.LimitReader(r.Body, limit))
+	var start bytes.Buffer
+	start.Grow(int(max(0, r.ContentLength)) + bytes.MinRead)
+	_, err := start.ReadFrom(io.LimitReader(r.Body, limit))
 	r.Body = struct {
 		io.Reader
 		io.Closer
-	}{io.MultiReader(bytes.NewReader(start), r.Body), r.Body}
-	return string(start), err
+	}{io.MultiReader(&start, r.Body), r.Body}
+	return start.String(), err
+}
+
+// unreadable returns the answer to a body that failed with err.
+func (e *Edge) unreadable(err error) error {
+	switch {
+	case errors.As(err, new(*refusal)):
+		return err
+	case e.host.StatusOf(err) != 0:
+		return &serverError{err}
+	}
+	return badRequest("The body could not be read to its end; send it again.")
 }
 
 // searchForm scans as much of a form as may be waited for.
@@ -115,11 +128,11 @@ func (t *trial) searchForm() error {
 	switch {
 	case kind == nil:
 	case r.ContentLength > maxForm, mayStream && r.ContentLength < 0:
-		t.unscanned = kind
+		t.restOfForm = kind
 	default:
 		start, readErr := peek(r, maxForm+1)
 		if readErr != nil {
-			return errBrokenBody
+			return t.edge.unreadable(readErr)
 		}
 		var named []string
 		_, err = kind(search{denied, func(value string) (err error) {
@@ -127,7 +140,7 @@ func (t *trial) searchForm() error {
 			return err
 		}}).scan(start, len(start) <= maxForm)
 		if t.named = append(t.named, named...); err == nil && len(start) > maxForm {
-			t.unscanned = kind
+			t.restOfForm = kind
 		}
 	}
 	why, ok := errors.AsType[unscannable](err)
@@ -137,6 +150,6 @@ func (t *trial) searchForm() error {
 	case denied != nil:
 		return why.refusal()
 	}
-	t.named, t.unseen = append(t.named, unseenMethods...), why
+	t.named, t.formFlaw = append(t.named, unseenMethods...), why
 	return nil
 }

@@ -34,7 +34,7 @@ func (t *trial) guardForm() error {
 	}
 
 	form := &scannedForm{source: r.Body, buffer: make([]byte, 0, scanBuffer), refused: func(error) {}}
-	form.scanner = t.unscanned(search{denied, func(value string) error {
+	form.scanner = t.restOfForm(search{denied, func(value string) error {
 		methods, err := distinctMethods([]string{value})
 		for _, method := range methods {
 			verdict, judged := verdicts[method]

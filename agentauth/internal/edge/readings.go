@@ -41,13 +41,6 @@ func urlVariants(u, sent *url.URL) []variant[*url.URL] {
 	return slices.Concat(orOnly(variants, variant[*url.URL]{value: u}), orOnly(variantsOf(asSent), asSent))
 }
 
-func orOnly[T any](variants []variant[T], only variant[T]) []variant[T] {
-	if variants == nil {
-		return []variant[T]{only}
-	}
-	return variants
-}
-
 func variantsOf(first variant[*url.URL]) (variants []variant[*url.URL]) {
 	u := first.value
 	var paths, queries []variant[string]

@@ -120,7 +120,7 @@ type graphQLProblem struct {
 }
 
 func (e *Edge) refuse(w http.ResponseWriter, challenge string, err error) error {
-	if errors.As(err, new(*matchError)) {
+	if errors.As(err, new(*serverError)) {
 		return err
 	}
 	answer := *refusalFor(err)

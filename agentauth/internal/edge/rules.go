@@ -57,15 +57,15 @@ func onlyReads(call string) bool { return call == "" || strings.HasPrefix(call, 
 func (p *Policy) matches(rule int, r *http.Request) (bool, error) {
 	matched, err := p.rules[rule-1].Match(r)
 	if err != nil {
-		return false, &matchError{fmt.Errorf("matching agent_auth rule %d: %w", rule, err)}
+		return false, &serverError{fmt.Errorf("matching agent_auth rule %d: %w", rule, err)}
 	}
 	return matched, nil
 }
 
-// matchError is a matcher's failure, which is the server's to answer.
-type matchError struct{ error }
+// serverError is the server's to answer: a matcher's failure, or its own limit on a body.
+type serverError struct{ error }
 
-func (e *matchError) Unwrap() error { return e.error }
+func (e *serverError) Unwrap() error { return e.error }
 
 // and returns what passes only if both pass.
 func (n requirement) and(other requirement) requirement {

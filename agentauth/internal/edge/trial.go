@@ -10,40 +10,11 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 )
 
-const (
-	// These bound the work that one request can ask of the rules. Each reading
-	// is judged once for each of its calls.
-	maxReadings, maxJudgements = 256, 8192
-	// unnamed is a path that no rule means to name.
-	unnamed = "/~unnamed~"
-)
+// These bound the work that one request can ask of the rules. Each reading is
+// judged once for each of its calls.
+const maxReadings, maxJudgements = 256, 8192
 
 var errTooManyReadings = badRequest("Servers could read the request in too many ways to check them all; send a plainer URL, and one method.")
-
-// weight says when the rules' answer to a reading counts. The less sure it is that
-// an upstream reads a request so, the more a rule must say to refuse it.
-type weight int
-
-const (
-	// binding always counts.
-	binding weight = iota
-	// ifPublic is binding where the plain reading is public, and else ifNamed.
-	ifPublic
-	// ifEarlier counts a rule that stands before the plain reading's own.
-	ifEarlier
-	// ifDistinct counts a rule that matches this reading, and not the plain one.
-	ifDistinct
-	// ifNamed also wants a rule that names the path, and is not for all but some.
-	ifNamed
-)
-
-// variant is one way to read one part of a request.
-type variant[T any] struct {
-	value  T
-	weight weight
-	// cause completes "The request is also judged".
-	cause string
-}
 
 // trial is step 3: a request must pass the rules in every way that the upstream
 // might read it. A reading is one variant each of the method, the URL and the headers.
@@ -62,10 +33,10 @@ type trial struct {
 
 	judgements int
 	plain      requirement // of the plain reading
-	// unscanned is set if the body is a form whose end has not been seen.
-	unscanned formKind
-	// unseen is set if it is one that cannot be scanned.
-	unseen unscannable
+	// restOfForm is set if the body is a form whose end has not been seen.
+	restOfForm formKind
+	// formFlaw is set if it is one that cannot be scanned.
+	formFlaw unscannable
 }
 
 func (t *trial) run(found survey) (need requirement, err error) {
@@ -212,30 +183,4 @@ func (t *trial) judgeCall(reading *http.Request, call string, w weight, cause st
 		return needsNothing, err
 	}
 	return need, nil
-}
-
-// counts applies a weight to the rule that a reading matched.
-func (t *trial) counts(need requirement, reading *http.Request, w weight) (bool, error) {
-	switch {
-	case need.rule == 0 || need.public:
-		return false, nil
-	case w == ifEarlier:
-		return t.plain.rule == 0 || need.rule < t.plain.rule, nil
-	case w == ifNamed || w == ifPublic:
-		elsewhere := *reading.URL
-		elsewhere.Path, elsewhere.RawPath, elsewhere.RawQuery = unnamed, "", ""
-		if matched, err := t.edge.matches(need.rule, t.reading(reading.Method, &elsewhere, reading.Header)); matched || err != nil {
-			return false, err
-		}
-	}
-	plain := t.reading(reading.Method, t.source.URL, t.source.Header)
-	calls, err := t.callsIn(plain)
-	if err != nil {
-		return false, err
-	}
-	if calls == nil {
-		t.call = ""
-	}
-	matched, err := t.edge.matches(need.rule, plain)
-	return !matched && err == nil, err
 }

@@ -62,10 +62,10 @@ func (v *visit) admit(found survey) error {
 		v.edge.host.Identified(v.source, v.identity)
 	}
 	switch {
-	case err == nil && t.unscanned != nil:
+	case err == nil && t.restOfForm != nil:
 		return t.guardForm()
-	case t.unseen != "" && v.need.cause != "":
-		return t.unseen.explain(err)
+	case t.formFlaw != "" && v.need.cause != "":
+		return t.formFlaw.explain(err)
 	}
 	return err
 }
