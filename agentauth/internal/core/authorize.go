@@ -5,6 +5,8 @@ import (
 	"context"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
+
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -74,15 +76,42 @@ func (c *Core) Decline(ctx context.Context, caller Caller, a Authorization, by A
 	})
 }
 
-// spendProof returns the address of whoever decides, as it was given, and counts their decision.
+// Admit returns the address of whoever decides, if agents may act for it.
+func (c *Core) Admit(ctx context.Context, by Approver) (email string, err error) {
+	var given string
+	err = c.view(ctx, func(t *txn) (err error) {
+		given, err = t.addressOf(by)
+		return err
+	})
+	var accounts map[string]*directory.Account
+	if email = normalized(given); err == nil && c.directory != nil {
+		accounts, err = c.fetchAccount(ctx, nil, needAccount{email, address.Spelling(given)})
+	}
+	if err != nil {
+		return "", err
+	}
+	return email, c.admit(email, "", accounts[email])
+}
+
+// addressOf returns an approver's address, as they gave it.
+func (t *txn) addressOf(by Approver) (string, error) {
+	if by.SignedInAs != "" {
+		return by.SignedInAs, nil
+	}
+	proof, err := t.proof(by.Proof)
+	if err != nil {
+		return "", err
+	}
+	return cmp.Or(proof.Spelling, proof.Email), nil
+}
+
+// spendProof is addressOf, and counts the decision.
 func (t *txn) spendProof(by Approver) (string, error) {
-	given := by.SignedInAs
-	if given == "" {
-		proof, err := t.proof(by.Proof)
-		if err != nil {
-			return "", err
-		}
-		given = cmp.Or(proof.Spelling, proof.Email)
+	given, err := t.addressOf(by)
+	if err != nil {
+		return "", err
+	}
+	if by.SignedInAs == "" {
 		remove(t, storage.Secrets, tokenKey(by.Proof.Token))
 	}
 	return given, t.spend(budget{"subject", normalized(given), t.cfg.RateLimits.Subject})

@@ -3,8 +3,6 @@ package core
 import (
 	"context"
 
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
-
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -25,7 +23,10 @@ func (c *Core) Connections(ctx context.Context, email string) (list []Connection
 			if reg == nil || !t.canAct(reg) {
 				continue
 			}
-			connection := Connection{t.summarize(reg), storage.Terms{Scopes: t.grantOf(reg.Issuer)}, t.receiverOf(reg)}
+			connection := Connection{Summary: t.summarize(reg), Terms: storage.Terms{Scopes: t.grantOf(reg.Issuer)}}
+			if redirect, ok := t.redirectOf(reg); ok {
+				connection.Receiver = redirect.Receiver()
+			}
 			if consent := connection.Consent; consent != nil {
 				connection.Terms = consent.Terms
 			}
@@ -34,14 +35,6 @@ func (c *Core) Connections(ctx context.Context, email string) (list []Connection
 		return nil
 	})
 	return list, err
-}
-
-func (t *txn) receiverOf(reg *storage.Registration) string {
-	redirect, err := protocol.ParseRedirect(getOrZero(t, storage.Claims, reg.ID).RedirectURI)
-	if err != nil {
-		return ""
-	}
-	return redirect.Receiver()
 }
 
 // canAct reports whether an agent has a credential for its user, or can get one

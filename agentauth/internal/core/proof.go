@@ -59,17 +59,16 @@ func (c *Core) MailProof(ctx context.Context, caller Caller, a Authorization, qu
 	})
 }
 
-// Proven returns the address that a proof is for, and the query of its request.
-// It changes nothing.
-func (c *Core) Proven(ctx context.Context, ref ProofRef) (email, query string, err error) {
+// RequestOf returns the query of the request that a proof is for. It changes nothing.
+func (c *Core) RequestOf(ctx context.Context, ref ProofRef) (query string, err error) {
 	err = c.view(ctx, func(t *txn) error {
 		proof, err := t.proof(ref)
 		if err == nil {
-			email, query = proof.Email, proof.Request
+			query = proof.Request
 		}
 		return err
 	})
-	return email, query, err
+	return query, err
 }
 
 func (t *txn) proof(ref ProofRef) (*storage.Secret, error) {

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
@@ -22,6 +23,27 @@ type Client struct {
 func (t *txn) acceptClient(client Client) error {
 	if a := client.Assertion; a != nil && !t.firstUse("client", client.ID, a.ID, a.ExpiresAt) {
 		return refuse(ClientReplayed, "This client_assertion was used before; sign a new one, with a new jti.")
+	}
+	return nil
+}
+
+// redirectOf returns where a registration's code went, if it had one.
+func (t *txn) redirectOf(reg *storage.Registration) (protocol.Redirect, bool) {
+	if reg.Flow != storage.FlowOAuth {
+		return protocol.Redirect{}, false
+	}
+	redirect, err := protocol.ParseRedirect(getOrZero(t, storage.Claims, reg.ID).RedirectURI)
+	return redirect, err == nil
+}
+
+// admitReceiver holds a grant from before to today's redirect_hosts.
+func (t *txn) admitReceiver(reg *storage.Registration) error {
+	flow := t.cfg.AuthorizationCode
+	if reg.Flow != storage.FlowOAuth || flow == nil || len(flow.RedirectHosts) == 0 || t.cfg.Client(reg.Agent.ClientID) != nil {
+		return nil
+	}
+	if redirect, ok := t.redirectOf(reg); !ok || !redirect.IsAmong(flow.RedirectHosts) {
+		return refuse(DeadToken, "This service no longer admits clients at the host that this one was approved for; contact its operator.")
 	}
 	return nil
 }

@@ -27,7 +27,10 @@ func (t *txn) refresh(token, clientID string, o order) (Outcome, error) {
 	secret := t.secret(token, storage.RefreshToken)
 	reg := t.holder(secret)
 	if reg == nil || reg.Agent.ClientID != clientID {
-		return Outcome{}, refuse(DeadToken, "The refresh token is unknown, expired or revoked, or is another client's; register again.")
+		return Outcome{}, refuse(DeadToken, "The refresh token is unknown, expired or revoked, or is another client's; have a person approve this agent again.")
+	}
+	if err := t.admitReceiver(reg); err != nil {
+		return Outcome{}, err
 	}
 	switch secret.SpentAt = spentAt(secret, reg); {
 	case secret.SpentAt == 0:
@@ -35,7 +38,7 @@ func (t *txn) refresh(token, clientID string, o order) (Outcome, error) {
 		t.spendRound(reg)
 	case t.pastGrace(secret.SpentAt):
 		t.revoke(reg, byRefreshReuse)
-		t.verdict = refuse(DeadToken, "The refresh token was used before, so the registration is now revoked; register again.")
+		t.verdict = refuse(DeadToken, "The refresh token was used before, so the registration is now revoked; have a person approve this agent again.")
 		return Outcome{}, nil
 	}
 	if err := t.spendExchange(reg); err != nil {

@@ -45,7 +45,7 @@ func (s *server) idJAGGrant(c *call, f *form) error {
 		return err
 	}
 	if !proof.MayPresentIDJAG {
-		return fail(invalidClient, "This client may not present ID-JAGs; the operator must configure it with a secret, or name its metadata document in the provider's client_ids.")
+		return fail(invalidClient, "This client may not present ID-JAGs; it must authenticate with a secret that the operator configured, or by private_key_jwt with a metadata document that the provider's client_ids names.")
 	}
 	start := s.start(f.asking)
 	if start.Agent.ClientID = client.ID; proof.Name != "" {

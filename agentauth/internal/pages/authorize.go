@@ -7,7 +7,6 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
@@ -48,9 +47,7 @@ func (s *server) describe(r *authorizeRequest) authorization {
 // authorize is OAuth's authorization endpoint. A person proves who they are, by
 // sign_in or by mail, and then decides.
 func (s *server) authorize(v *visit) error {
-	// Browsers hold a form's redirects to form-action, and a client's callback
-	// may hop on to any other host or scheme.
-	v.w.Header().Set("Content-Security-Policy", s.policy)
+	s.allowRedirects(v)
 	v.caller.Dialect = core.OAuth
 	if query := v.r.URL.Query(); !query.Has("client_id") {
 		if token := cmp.Or(v.field("token"), query.Get("token")); token != "" {
@@ -74,8 +71,7 @@ func (s *server) authorize(v *visit) error {
 	case s.Config.SignIn == nil && action == "code":
 		return s.typeProof(v, r)
 	case email != "":
-		shown, _ := address.Normalize(email) // A login has checked it.
-		return s.consent(v, r, core.Approver{SignedInAs: email}, shown)
+		return s.consent(v, r, core.Approver{SignedInAs: email})
 	case action == "refuse":
 		return s.answerError(v, r, refusedByPerson)
 	case s.Config.SignIn != nil:
@@ -91,9 +87,21 @@ func (s *server) reportFlaw(v *visit, r *authorizeRequest) error {
 	if v.isPost() {
 		return s.answerError(v, r, r.flaw)
 	}
-	page := s.describe(r)
-	page.Mistake = r.flaw.description
-	return render(s, v, http.StatusBadRequest, "authorize_flaw", "The agent's request has a mistake", page)
+	return s.withWayBack(problem(http.StatusBadRequest, "The agent's request has a mistake", "Nothing was approved. The agent will be told this: "+r.flaw.description), r)
+}
+
+func (s *server) withWayBack(n *notice, r *authorizeRequest) *notice {
+	return n.goingBack("Go back to "+r.Redirect.Receiver(), s.authorizePath()+"?"+r.query)
+}
+
+// notAdmitted is for an address that can approve nothing here.
+func (s *server) notAdmitted(v *visit, r *authorizeRequest) *notice {
+	n := s.withWayBack(notices[core.AccessDenied], r)
+	if s.SignIn != nil {
+		return n // only the application can sign them out
+	}
+	s.setLogin(v, "")
+	return n.leadingTo("Use another address", n.Back.URL)
 }
 
 func (s *server) mailProof(v *visit, r *authorizeRequest, loggedInAs string) error {
@@ -104,9 +112,10 @@ func (s *server) mailProof(v *visit, r *authorizeRequest, loggedInAs string) err
 	case core.ReasonOf(err) == core.InvalidEmail:
 		page.Mistake = mistakeInAddress
 		return render(s, v, http.StatusBadRequest, "authorize_email", titleProve, page)
+	case core.ReasonOf(err) == core.AccessDenied:
+		return s.notAdmitted(v, r)
 	case core.ReasonOf(err) == core.RateLimited && loggedInAs != "":
-		page.Email = loggedInAs
-		return render(s, v, http.StatusOK, "authorize", titleDecide, page)
+		return s.consent(v, r, core.Approver{SignedInAs: loggedInAs})
 	case err != nil:
 		return err
 	}
@@ -126,7 +135,7 @@ func (s *server) typeProof(v *visit, r *authorizeRequest) error {
 
 // followProof goes on with the request that a mail was sent for.
 func (s *server) followProof(v *visit, proof core.ProofRef) error {
-	email, query, err := s.Core.Proven(v.r.Context(), proof)
+	query, err := s.Core.RequestOf(v.r.Context(), proof)
 	if err != nil {
 		return err
 	}
@@ -137,23 +146,28 @@ func (s *server) followProof(v *visit, proof core.ProofRef) error {
 	if r.flaw != nil { // the configuration has changed since
 		return s.reportFlaw(v, r)
 	}
-	return s.consent(v, r, core.Approver{Proof: proof}, email)
+	return s.consent(v, r, core.Approver{Proof: proof})
 }
 
 // consent asks a person who has proved their address, and takes their answer.
-func (s *server) consent(v *visit, r *authorizeRequest, by core.Approver, email string) (err error) {
-	page := s.describe(r)
-	if page.Email, page.Token = email, by.Proof.Token; page.Token != "" {
-		page.Action = s.authorizePath()
-	}
-	switch v.field("action") {
-	case "approve":
-	case "refuse":
+func (s *server) consent(v *visit, r *authorizeRequest, by core.Approver) (err error) {
+	if v.field("action") == "refuse" {
 		if err := s.Core.Decline(v.r.Context(), v.caller, r.Authorization, by); err != nil && core.ReasonOf(err) != core.RateLimited {
 			return err
 		}
 		return s.answerError(v, r, refusedByPerson)
-	default:
+	}
+	page := s.describe(r)
+	if page.Token = by.Proof.Token; page.Token != "" {
+		page.Action = s.authorizePath()
+	}
+	switch page.Email, err = s.Core.Admit(v.r.Context(), by); {
+	case core.ReasonOf(err) == core.AccessDenied:
+		return s.notAdmitted(v, r)
+	case err != nil:
+		return err
+	// Another tab may have changed the login since the page named its account.
+	case v.field("action") != "approve", cmp.Or(v.field("account"), page.Email) != page.Email:
 		return render(s, v, http.StatusOK, "authorize", titleDecide, page)
 	}
 	if page.Choice, err = v.choice(); err != nil {
@@ -163,8 +177,6 @@ func (s *server) consent(v *visit, r *authorizeRequest, by core.Approver, email 
 	switch {
 	case err == nil:
 		return s.answer(v, r, url.Values{"code": {code}})
-	case core.ReasonOf(err) == core.AccessDenied:
-		return s.answerError(v, r, &oauthError{"access_denied", err.Error()})
 	case core.ReasonOf(err) == core.NothingChosen:
 		page.Choice.Shortfall = err.Error()
 		return render(s, v, http.StatusBadRequest, "authorize", titleDecide, page)

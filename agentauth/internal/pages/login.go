@@ -19,12 +19,14 @@ func (s *server) setCookie(v *visit, cookie http.Cookie) {
 	http.SetCookie(v.w, &cookie)
 }
 
-// setLogin has every page that asks who is there see a login's token.
-func (s *server) setLogin(v *visit, token string) {
+// setOnPages sets a cookie for every page that asks who is there.
+func (s *server) setOnPages(v *visit, name, value string) {
 	for _, path := range s.loginPaths {
-		s.setCookie(v, http.Cookie{Name: front.LoginCookie, Value: token, Path: path})
+		s.setCookie(v, http.Cookie{Name: name, Value: value, Path: path})
 	}
 }
+
+func (s *server) setLogin(v *visit, token string) { s.setOnPages(v, front.LoginCookie, token) }
 
 // provenAs returns the address that the browser's login proves, or "".
 //

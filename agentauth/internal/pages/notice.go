@@ -14,6 +14,8 @@ type notice struct {
 	Title  string
 	Text   string
 	Link   link
+	// Back is a button that returns to an OAuth client with no code.
+	Back link
 	// Final adds the way to the connections page.
 	Final bool
 }
@@ -35,6 +37,12 @@ func (n *notice) Error() string { return n.Title }
 func (n *notice) leadingTo(text, url string) *notice {
 	linked := *n
 	linked.Link = link{text, url}
+	return &linked
+}
+
+func (n *notice) goingBack(text, request string) *notice {
+	linked := *n
+	linked.Back = link{text, request}
 	return &linked
 }
 
@@ -63,7 +71,7 @@ var (
 )
 
 var notices = map[core.Reason]*notice{
-	core.Superseded:   problem(http.StatusGone, "This link no longer works", "It may be incomplete, or a newer request has replaced it. Use the latest link, or ask your agent to start again."),
+	core.Superseded:   problem(http.StatusGone, "This link no longer works", "It has been used, is incomplete, or a newer request has replaced it. Use the latest link, or ask your agent to start again."),
 	core.ClaimExpired: problem(http.StatusGone, "This link has expired", "Links last only a short while. Nothing was approved; ask your agent to start again."),
 	core.ClaimRefused: {status: http.StatusGone, Mark: markStopped, Final: true,
 		Title: "This request was refused", Text: "The agent got no access to your account."},
@@ -97,4 +105,9 @@ func checkYourMail(email string) *notice {
 		Text: "We sent a link to " + email + ". Open it soon, on any device. You can close this page."}
 }
 
-func (s *server) show(v *visit, n *notice) error { return render(s, v, n.status, "notice", n.Title, n) }
+func (s *server) show(v *visit, n *notice) error {
+	if n.Back.URL != "" {
+		s.allowRedirects(v)
+	}
+	return render(s, v, n.status, "notice", n.Title, n)
+}

@@ -26,8 +26,9 @@ const (
 	signInCookie = "agent_auth_sign_in_"
 	// Browsers drop a cookie of over 4,096 bytes, and a way back may be longer.
 	maxCookieValue = 3500
-	// That much of the state names the cookies, so that two tabs can sign in at once.
-	cookieTagLength = 8
+	// Tabs that sign in at once take these in turn, so that the cookies of
+	// unfinished sign-ins cannot pile up. A state begins with its slot.
+	signInSlots = "abc"
 )
 
 var noticeStaleSignIn = problem(http.StatusBadRequest, "This sign-in cannot be finished",
@@ -40,16 +41,19 @@ type pendingSignIn struct {
 	Page string `json:"page"`
 }
 
-func loginOf(cookie string) signin.Login {
+func loginOf(slot, cookie string) signin.Login {
 	derive := func(purpose string) string {
 		sum := sha256.Sum256([]byte(purpose + " " + cookie))
 		return base64.RawURLEncoding.EncodeToString(sum[:])
 	}
-	return signin.Login{State: derive("state"), Nonce: derive("nonce"), Verifier: derive("verifier")}
+	return signin.Login{State: slot + derive("state"), Nonce: derive("nonce"), Verifier: derive("verifier")}
 }
 
-func signInCookieName(state string, part int) string {
-	return signInCookie + state[:min(len(state), cookieTagLength)] + strconv.Itoa(part)
+func (s *server) nextSlot(v *visit) string {
+	const last = signInCookie + "last"
+	i := (strings.Index(signInSlots, front.Cookie(v.r, last)) + 1) % len(signInSlots)
+	s.setOnPages(v, last, signInSlots[i:i+1])
+	return signInSlots[i : i+1]
 }
 
 // beginSignIn returns where the browser signs in.
@@ -60,29 +64,36 @@ func (s *server) beginSignIn(v *visit) (string, error) {
 		return "", err
 	}
 	value := base64.RawURLEncoding.EncodeToString(pending)
-	login := loginOf(value)
+	slot := s.nextSlot(v)
+	login := loginOf(slot, value)
 	target, err := s.OIDC.AuthorizationURL(v.r.Context(), login, "")
 	if err != nil {
 		return "", providerOutage(err)
 	}
-	for i, part := range slices.Collect(slices.Chunk([]byte(value), maxCookieValue)) {
-		s.setCookie(v, http.Cookie{Name: signInCookieName(login.State, i), Value: string(part), Path: protocol.SignInCallback, MaxAge: protocol.Seconds(lifetime)})
+	// The empty part cuts off what a longer sign-in left in the slot.
+	for i, part := range append(slices.Collect(slices.Chunk([]byte(value), maxCookieValue)), nil) {
+		s.setCookie(v, http.Cookie{Name: signInCookie + slot + strconv.Itoa(i), Value: string(part), Path: protocol.SignInCallback, MaxAge: protocol.Seconds(lifetime)})
 	}
 	return target, nil
 }
 
 // takeSignIn returns the sign-in that a state belongs to, and removes its cookies.
 func (s *server) takeSignIn(v *visit, state string) (pending pendingSignIn, login signin.Login, err error) {
-	var parts []string
-	for part := front.Cookie(v.r, signInCookieName(state, 0)); part != ""; part = front.Cookie(v.r, signInCookieName(state, len(parts))) {
-		s.setCookie(v, http.Cookie{Name: signInCookieName(state, len(parts)), Path: protocol.SignInCallback})
-		parts = append(parts, part)
+	slot := state[:min(len(state), 1)]
+	var names []string
+	var joined strings.Builder
+	for name := signInCookie + slot + "0"; front.Cookie(v.r, name) != ""; name = signInCookie + slot + strconv.Itoa(len(names)) {
+		names = append(names, name)
+		joined.WriteString(front.Cookie(v.r, name))
 	}
-	value := strings.Join(parts, "")
-	login = loginOf(value)
+	value := joined.String()
+	login = loginOf(slot, value)
 	encoded, err := base64.RawURLEncoding.DecodeString(value)
 	if err != nil || json.Unmarshal(encoded, &pending) != nil || login.State != state || !strings.HasPrefix(pending.Page, "/") {
 		return pending, login, noticeStaleSignIn
+	}
+	for _, name := range names {
+		s.setCookie(v, http.Cookie{Name: name, Path: protocol.SignInCallback})
 	}
 	// The upper bound keeps a made-up cookie from being remembered as used for ever.
 	if left := time.Unix(pending.Expires, 0).Sub(s.Core.Now()); left < 0 || left > 2*s.Config.TTL.Code.Std() {
@@ -101,7 +112,11 @@ func (s *server) signInCallback(v *visit) error {
 	page := s.Config.PublicURL + pending.Page
 	email, err := s.OIDC.Who(v.r.Context(), login, query)
 	if refusal, ok := errors.AsType[*signin.Refusal](err); ok {
-		return problem(http.StatusForbidden, "You are not signed in", refusal.Message).leadingTo("Try again", page)
+		n := problem(http.StatusForbidden, "You are not signed in", refusal.Message).leadingTo("Try again", page)
+		if strings.HasPrefix(pending.Page, s.authorizePath()+"?") {
+			return n.goingBack("Go back to the agent", page)
+		}
+		return n
 	}
 	if err != nil {
 		s.Outage(providerOutage(err))

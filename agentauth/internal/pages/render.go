@@ -59,6 +59,10 @@ func (s *server) protect(header http.Header) {
 	header.Set("X-Robots-Tag", "noindex")
 }
 
+// allowRedirects is for a page whose form leads to an OAuth client. Browsers hold
+// its redirects to form-action, and a callback may hop on to any host or scheme.
+func (s *server) allowRedirects(v *visit) { v.w.Header().Set("Content-Security-Policy", s.policy) }
+
 func contentSecurityPolicy(cfg *config.Config) string {
 	images := "data:"
 	if logo, err := url.Parse(cfg.LogoURL); err == nil && logo.Host != "" && !strings.ContainsAny(logo.Host, ";,'") {
