@@ -48,6 +48,7 @@ func TestRedirectHostsBindClientsThatAreNotConfigured(t *testing.T) {
 	clients := []harness.OAuthClient{
 		agent.RegisterClient(harness.JSON{"redirect_uris": uris}), agent.OAuthClient(publish(g.Provider, provider.Object{"redirect_uris": uris})),
 	}
+	earlier := clients[0].SignIn(harness.NewEmail(), "redirect_uri="+hostedCallback)
 	g.Reload(t, harness.Config{Directive: strings.Replace(unlimitedSite, "authorization_code", "authorization_code {\nredirect_hosts localhost editor:\n}", 1)})
 	for _, client := range clients {
 		for _, uri := range uris[:2] {
@@ -57,8 +58,10 @@ func TestRedirectHostsBindClientsThatAreNotConfigured(t *testing.T) {
 			wantDeadEnd(t, g, client.Authorization("redirect_uri="+uri), 400, "redirect_hosts")
 		}
 	}
+	clients[0].Refresh(earlier.RefreshToken).WantError(400, "invalid_grant")
 	agent.Post(harness.RegisterPath, harness.JSON{"redirect_uris": uris[2:]}).WantError(400, "invalid_redirect_uri")
-	agent.OAuthClient("hosted").Approved(harness.NewEmail(), "redirect_uri="+hostedCallback)
+	hosted := everyClient(agent, g)["configured with a secret"]
+	hosted.Refresh(hosted.SignIn(harness.NewEmail(), "redirect_uri="+hostedCallback).RefreshToken).Tokens()
 }
 
 func TestBadRequestsChangeNothing(t *testing.T) {
