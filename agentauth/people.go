@@ -3,6 +3,8 @@ package agentauth
 import (
 	"context"
 	"errors"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
@@ -18,6 +20,11 @@ func (g *Gateway) openPeople() (err error) {
 		if g.usersFile, err = directory.OpenFile(*cfg.Users, g.log); err != nil {
 			return &config.Error{Option: "users", Err: err}
 		}
+		for _, attribute := range upstreamAttributes(cfg) {
+			if !g.usersFile.HasColumn(attribute) {
+				g.log.Warn("the users file has no column for an attribute, so the lines that use it send nothing", "attribute", attribute)
+			}
+		}
 	}
 	if cfg.Mail != nil {
 		if g.mailer, err = mail.New(cfg, g.log); err != nil {
@@ -25,6 +32,26 @@ func (g *Gateway) openPeople() (err error) {
 		}
 	}
 	return nil
+}
+
+// upstreamAttributes returns those that the values for the upstream use.
+func upstreamAttributes(cfg *config.Config) (attributes []string) {
+	var values []string
+	for _, header := range slices.Concat(cfg.Headers, cfg.Credentials) {
+		values = append(values, header.Value)
+	}
+	for login := cfg.BasicAuth; login != nil; login = login.Else {
+		values = append(values, login.User, login.Password)
+	}
+	for _, value := range values {
+		parts, _ := config.ParseTemplate(value) // Validate has reported any error.
+		for _, part := range parts {
+			if name, ok := strings.CutPrefix(part.Text, "attr."); ok && part.Kind == config.UserPlaceholder && !slices.Contains(attributes, name) {
+				attributes = append(attributes, name)
+			}
+		}
+	}
+	return attributes
 }
 
 func (g *Gateway) directoryOn(site *Site) directory.Directory {

@@ -53,6 +53,12 @@ func TestAnExportWithClosedAccounts(t *testing.T) {
 	harness.Eventually(t, "Ada to be suspended", func() bool { return agent.API("GET", "/things", ada).Status == 403 })
 }
 
+func TestAnAttributeWithNoColumnIsLogged(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, withExport("email,Log in\nada@example.com,ada\n", "login", ""))
+	want.Text(t, "the log", g.Log(t), "no column for an attribute", `"attribute":"login"`)
+}
+
 func TestAnExportInACodePage(t *testing.T) {
 	t.Parallel()
 	export, err := charmap.Windows1251.NewEncoder().String("email;name\nada@example.com;Ада Лавлейс\n")

@@ -49,14 +49,25 @@ func TestRecipeForInfluxDB(t *testing.T) {
 		before := state(t)
 		want.Text(t, "the points", succeeds(t, influx(t, g.Addr, "agent", reader, "SELECT * FROM heat")), "heat,1,21")
 		for _, statement := range []string{
-			"DROP DATABASE metrics", "DROP MEASUREMENT heat", "DROP SERIES FROM heat", "DELETE FROM heat", "SELECT * INTO copy FROM heat",
-			"EXPLAIN ANALYZE SELECT * INTO copy FROM heat", "SHOW MEASUREMENTS; DELETE FROM heat", "DROP RETENTION POLICY autogen ON metrics",
+			"DROP MEASUREMENT heat", "DROP SERIES FROM heat", "DELETE FROM heat", "SELECT * INTO copy FROM heat",
+			"EXPLAIN ANALYZE SELECT * INTO copy FROM heat", "SHOW MEASUREMENTS; DELETE FROM heat",
 		} {
 			want.Text(t, statement, g.Agent(t).API("GET", target(statement), reader).WantStatus(403).Body, "reader not authorized")
 		}
 		// InfluxDB itself would allow this one.
 		succeeds(t, influx(t, direct, "reader", "only-reads", continuous))
 		succeeds(t, influx(t, direct, "root", "root", "DROP CONTINUOUS QUERY lasting ON metrics"))
+		for _, statement := range []string{
+			"DROP DATABASE metrics", "DROP RETENTION POLICY autogen ON metrics", strings.Replace(continuous, "CONTIN", "CONTIN\x00", 1),
+			"SELECT * FROM heat;\n" + continuous, "SELECT * FROM heat;/* SELECT */" + continuous, "-- SELECT\n" + continuous,
+		} {
+			wantRefused(t, g, reader, gets(target(statement))...)
+		}
+		g.Agent(t).API("GET", target("SELECT * FROM heat WHERE page = 'password'; show tag keys;"), reader).OK()
+		// Without a semicolon, InfluxDB reads no second statement.
+		for _, gap := range []string{" ", "\n", "\x00", " \x00 "} {
+			g.Agent(t).API("GET", target("SELECT * FROM heat"+gap+continuous), reader)
+		}
 		escaped := url.QueryEscape(continuous)
 		wantRefused(t, g, reader, gets(target(continuous), target(continuous)+"&q=x", target("x")+"&q="+escaped, "/query?db=metrics;q="+escaped,
 			"/query?db=metrics&%71="+strings.Replace(escaped, "CONT", "%63ont", 1))...)
@@ -69,7 +80,7 @@ func TestRecipeForInfluxDB(t *testing.T) {
 	})
 
 	t.Run(nothingOutlives, func(t *testing.T) {
-		for _, statement := range []string{"CREATE USER mine WITH PASSWORD 'mine'", "SET PASSWORD FOR ada = 'mine'", "GRANT ALL ON metrics TO grace", "SHOW SUBSCRIPTIONS"} {
+		for _, statement := range []string{"CREATE USER mine WITH PASSWORD 'mine'", "SET PASSWORD FOR ada = 'mine'", "GRANT ALL ON metrics TO grace", "SHOW SUBSCRIPTIONS", "DROP USER grace", "SET PASS\x00WORD FOR ada = 'mine'"} {
 			wantRefused(t, g, writer, gets(target(statement), target(strings.ReplaceAll(statement, " ", "/**/")))...)
 		}
 		wantRefused(t, g, writer, gets(target(continuous), "/debug/vars", "/debug/requests", "/debug/pprof/all")...)

@@ -33,11 +33,15 @@ func freeAddress(t *testing.T) string { return fmt.Sprintf("127.0.0.1:%d", harne
 
 var globalOptions = regexp.MustCompile(`(?ms)^\{\n.*?^\}\n`)
 
+func recipeSites(t *testing.T, name string) string {
+	return globalOptions.ReplaceAllString(read(t, recipePath(t, name)), "")
+}
+
 // startRecipe runs a recipe under the harness's global options, which keep Caddy
 // on loopback. Further NAME=value pairs win over the usual ones.
 func startRecipe(t *testing.T, name, upstream string, env ...string) *harness.Gateway {
 	return harness.Start(t, harness.Config{
-		Sites: globalOptions.ReplaceAllString(read(t, recipePath(t, name)), ""),
+		Sites: recipeSites(t, name),
 		Env:   append([]string{"UPSTREAM=" + upstream, "USERS=" + recipePath(t, "users.csv")}, env...),
 	})
 }

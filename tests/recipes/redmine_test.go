@@ -78,6 +78,13 @@ func TestRecipeForRedmine(t *testing.T) {
 		fails(t, client(t, "agent", writer, create), "AuthError")
 	})
 
+	t.Run("a stranger is never the administrator", func(t *testing.T) {
+		recipe := strings.Replace(recipeSites(t, "redmine.caddyfile"), "passthrough", "passthrough\nunknown_users create", 1)
+		g.Reload(t, harness.Config{Sites: recipe})
+		stranger, _ := agentsOf(t, g, "stranger@example.com", "redmine.read")
+		wantRefused(t, g, stranger, gets("/issues.json")...)
+	})
+
 	t.Run(peopleGoOn, func(t *testing.T) {
 		want.Equal(t, "the author", succeeds(t, client(t, "grace", "login-of-grace", create)), "grace Tester\n")
 		switched := g.Agent(t).Get("/users/current.json", "X-Redmine-API-Key: "+redmineKey, "X-Redmine-Switch-User: grace")

@@ -40,6 +40,8 @@ print(xmlrpc.client.ServerProxy(sys.argv[1]).system.multicall([{"methodName": m,
 	t.Run(readerOnlyReads, func(t *testing.T) {
 		pid := succeeds(t, control(t, "agent", reader, "pid", "job"))
 		succeeds(t, control(t, "agent", reader, "tail", "job"))
+		// What tail -f asks for. Supervisor itself answers that there is no such log.
+		want.Text(t, "who answers", g.Agent(t).API("GET", "/logtail/other/stdout", reader).WantStatus(404).Header.Get("Server"), "Medusa")
 		want.Text(t, "two calls", succeeds(t, calls(t, "agent", reader, "supervisor.getState", "supervisor.getAllProcessInfo")), "RUNNING", "job")
 		for _, command := range []string{"stop job", "signal TERM job", "clear job", "reread", "shutdown"} {
 			fails(t, control(t, "agent", reader, strings.Fields(command)...), "403")

@@ -14,15 +14,11 @@ func isNull(cell string) bool {
 	switch cell {
 	case "NULL", "null", `\N`, "(NULL)", "(null)", "[NULL]", "[null]", "<NULL>", "<null>", "<nil>",
 		"None", "NaN", "NaT", "<NA>", "N/A", "n/a", "undefined",
-		"#N/A", "#NULL!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#DIV/0!":
+		"#N/A", "#NULL!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#DIV/0!",
+		"#NV", "#N/D", "#N/B", "#Н/Д", "#WERT!", "#BEZUG!", "#VALEUR!", "#¡VALOR!", "#VALOR!", "#VALORE!", "#¡REF!":
 		return true
 	}
 	return false
-}
-
-// mayBeNull knows the spellings that are names as well.
-func mayBeNull(cell string) bool {
-	return cell == "NA" || cell == "nan" || cell == "nil" || cell == "Null"
 }
 
 // cleanCell returns the value that a cell stands for.
@@ -52,30 +48,4 @@ func isActive(rule *config.Active, value string) bool {
 
 func containsFold(words []string, word string) bool {
 	return slices.ContainsFunc(words, func(w string) bool { return strings.EqualFold(w, word) })
-}
-
-// The words by which exports say that an account is switched off.
-var (
-	noWords   = strings.Fields("false f 0 no n off falsch faux falso nein non")
-	yesWords  = strings.Fields("true t 1 yes y on wahr vrai verdadero ja oui")
-	goneWords = strings.Fields("disabled suspended inactive deactivated deprovisioned blocked banned locked " +
-		"locked_out deleted archived terminated expired")
-)
-
-// offValues returns the values that would mean a closed account in a column, or
-// nil if it does not look like a status.
-func offValues(t title) []string {
-	name := t.bareName()
-	for _, prefix := range []string{"is", "account", "user", "employee", "employment", "login", "signin"} {
-		name = strings.TrimPrefix(name, prefix)
-	}
-	switch {
-	case name == "active" || name == "enabled" || name == "activated":
-		return noWords
-	case name == "status" || name == "state":
-		return goneWords
-	case name == "blockcredential" || name == "block" || slices.Contains(goneWords, name):
-		return yesWords
-	}
-	return nil
 }

@@ -14,7 +14,7 @@ import (
 
 const (
 	saveAsUTF8   = "save the file as CSV in UTF-8"
-	nameEncoding = saveAsUTF8 + ", or name its encoding, as in: encoding windows-1251"
+	nameEncoding = saveAsUTF8 + ", or name its encoding, with a line like: encoding windows-1251 (or gbk, euc-kr, shift_jis…)"
 	utf8Mark     = "\ufeff"
 )
 
@@ -81,7 +81,7 @@ func decodeBytes(raw string, declared encoding.Encoding, name string) (decoded, 
 	case mustBeUTF8 && !isValid:
 		return decoded{}, faultAt(firstInvalidLine(raw), "this line is not UTF-8, which the byte-order mark or encoding says the file is; "+saveAsUTF8)
 	case declared == nil && escape >= 0:
-		return decoded{}, faultAt(lineOf(raw, escape), "this line is in an encoding like ISO-2022-JP; "+nameEncoding)
+		return decoded{}, faultAt(lineOf(raw, escape), "this line is in an encoding like ISO-2022-JP; "+saveAsUTF8+", or name its encoding: encoding iso-2022-jp")
 	case mustBeUTF8, isValid && declared == nil:
 		return decoded{text: raw, encoding: "UTF-8"}, nil
 	case isValid && firstHigh >= 0: // Text in a code page is hardly ever valid UTF-8 as well.
@@ -102,7 +102,7 @@ func decodeBytes(raw string, declared encoding.Encoding, name string) (decoded, 
 // decodeUndeclared accepts only what reads as Western text in Windows-1252.
 func decodeUndeclared(raw string, firstHighLine int) (decoded, error) {
 	if indexOfUTF8(raw) >= 0 {
-		return decoded{}, faultAt(firstInvalidLine(raw), "this line is not UTF-8, though other parts of the file seem to be; "+nameEncoding)
+		return decoded{}, faultAt(firstInvalidLine(raw), "this line is not UTF-8: the file mixes encodings, or is in another one; "+nameEncoding)
 	}
 	const neither = "this line is neither UTF-8 nor Western text in Windows-1252; " + nameEncoding
 	file, err := decodeAs(charmap.Windows1252, "Windows-1252", raw, neither)

@@ -63,7 +63,7 @@ func TestClosedAccountsAreGone(t *testing.T) {
 	for rows, want := range map[string]outcome{
 		"ada@example.com,1,TRUE\n":                           {ada: "1/"},
 		"ada@example.com,1,False\n":                          {},
-		"ada@example.com,1\n":                                {},
+		"ada@example.com,1,\n":                               {},
 		"ada@example.com,1,False\nada@example.com,3,True\n":  {ada: "3/"},
 		"ada@example.com,3,True\nada@example.com,1,False\n":  {ada: "3/"},
 		"ada@example.com,1,False\nada@example.com,3,False\n": {},
@@ -76,7 +76,7 @@ func TestClosedAccountsAreGone(t *testing.T) {
 	outcome{refusal: "which active names"}.check(t, sample, enabled)
 	outcome{ada: "/"}.check(t, "email,deleted_at\nada@example.com,NULL\n", config.Users{Active: active("deleted_at", "")})
 
-	for column, value := range map[string]string{"accountenabled": "False", "is_active": "0", "status_[read_only]": "Suspended", "disabled": "t"} {
+	for column, value := range map[string]string{"accountenabled": "False", "is_active": "0", "status_[read_only]": "Suspended", "disabled": "t", "deleted_at": "2024-01-01", "useraccountcontrol": "514"} {
 		outcome{ada: "/", doubt: `line 2: the column "` + column}.check(t, "email,"+column+"\nada@example.com,"+value+"\n", config.Users{})
 	}
 	outcome{ada: "/"}.check(t, "email,user_status,state,active\nada@example.com,0,Ohio,true\n", config.Users{})
@@ -140,4 +140,25 @@ func TestContentThatContradictsItsEncoding(t *testing.T) {
 	outcome{ada: "/Иван", doubt: "remove encoding"}.check(t, savedIn("utf-8", "Иван"), cyrillic)
 	outcome{ada: "/Иван", doubt: "line 4: this line looks like UTF-8"}.check(t, savedIn("windows-1251", "Иван")+"c@example.com,Пётр\n", cyrillic)
 	outcome{ada: "/Jos\ufffd", doubt: "lost a character"}.check(t, savedIn("utf-8", "Jos\ufffd"), config.Users{})
+}
+
+func TestWhatMayBeMisreadIsDoubted(t *testing.T) {
+	const head = "email,id,name,login\n"
+	for rows, want := range map[string]outcome{
+		"ada@example.com,1,Lovelace, Ada,\n":                {ada: "1/Ada", doubt: "line 2: the row has more separators"},
+		"ada@example.com,1,ada\n":                           {ada: "1/", doubt: "line 2: the row has fewer values"},
+		"ada@example.com,1,,a\nbob@example.com,1,,b\n":      {ada: "1/a", doubt: "line 3: an earlier row has the same id"},
+		"ada@example.com,1,,a\ncountess@example.com,1,,a\n": {ada: "1/a"},
+		"bob@example.com,2,,\"b\nada@example.com,1,,a\"\n":  {doubt: "close the quotation mark"},
+		"ada@example.com,1,,#NV\n":                          {ada: "1/"},
+		"ada@example.com,1,,jÃ¼rgen\n":                      {ada: "1/jÃ¼rgen", doubt: "twice"},
+		"ada@example.com,1,,1.23E+15\n":                     {ada: "1/1.23E+15", doubt: "lost its digits"},
+		"ada@example.com,1,,a\nmail,id,login,name\n":        {refusal: "line 3: this looks like a header"},
+		"ada@example.com,1,,a\n,8,,mail\n":                  {ada: "1/a"},
+	} {
+		want.check(t, head+rows, config.Users{})
+	}
+	for _, login := range []string{"-", "NONE", "(blank)", "????", "########", "#ZAHL!", "System.Object[]", "[object Object]"} {
+		outcome{ada: "1/" + login, doubt: "write for none"}.check(t, head+"ada@example.com,1,,"+login+"\n", config.Users{})
+	}
 }

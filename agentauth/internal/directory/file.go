@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -34,6 +35,11 @@ func OpenFile(cfg config.Users, log *slog.Logger) (*File, error) {
 		return nil, err
 	}
 	return f, nil
+}
+
+// HasColumn reports whether the version in force has a column for an attribute.
+func (f *File) HasColumn(attribute string) bool {
+	return slices.Contains(f.table.Load().attributes, attribute)
 }
 
 // Lookup implements [Directory]. It never fails.

@@ -43,8 +43,12 @@ type parser struct {
 	slots         []int // for each column its index in attributes, or -1
 	idColumns     []int
 	activeColumns []int
-	offValues     [][]string // for each column; nil under an active rule
-	doubted       map[string]bool
+
+	// What the doubts need.
+	width   int                      // of the header, with any empty cells at its end
+	closes  []func(cell string) bool // for each column, or nil
+	holders map[string]*row          // by id
+	doubted map[string]bool
 }
 
 func parseTable(data []byte, cfg config.Users) (*table, error) {
@@ -81,7 +85,7 @@ func parseTable(data []byte, cfg config.Users) (*table, error) {
 }
 
 func newParser(file decoded, head header, active *config.Active) *parser {
-	p := &parser{header: head, active: active, doubted: map[string]bool{}, table: &table{
+	p := &parser{header: head, active: active, doubted: map[string]bool{}, holders: map[string]*row{}, table: &table{
 		attributes: []string{emailSlot: emailAttribute, idSlot: idAttribute}, rows: map[string]*row{}, encoding: file.encoding,
 	}}
 	if file.doubt != nil {
@@ -95,9 +99,7 @@ func newParser(file decoded, head header, active *config.Active) *parser {
 			}
 		}
 		p.slots = append(p.slots, slot)
-		if active == nil {
-			p.offValues = append(p.offValues, offValues(t))
-		}
+		p.closes = append(p.closes, closedBy(t))
 	}
 	return p
 }
@@ -118,14 +120,6 @@ func (p *parser) findColumns(cfg config.Users) error {
 		}
 	}
 	return nil
-}
-
-// doubt notes, once, what may not mean what it was taken for.
-func (p *parser) doubt(line int, text string) {
-	if !p.doubted[text] && len(p.doubts) < maxReportedRows {
-		p.doubted[text] = true
-		p.doubts = append(p.doubts, &lineError{line: line, text: text})
-	}
 }
 
 // checkLines also reports the people whom sorting has moved above the header.

@@ -14,9 +14,13 @@ import (
 var reformattedNumber = regexp.MustCompile(`^\d+(?:[.,]00?|(?:[.,]\d+)?[Ee]\+\d+)$`)
 
 func (p *parser) readRow(line int, cells []string, commented bool) error {
+	if line == p.header.line {
+		p.width = len(cells)
+	}
 	if line == p.header.line || p.repeatsHeader(cells) {
 		return nil
 	}
+	width := len(cells)
 	for i, cell := range cells {
 		cells[i] = cleanCell(cell)
 	}
@@ -34,6 +38,7 @@ func (p *parser) readRow(line int, cells []string, commented bool) error {
 	case p.resemblesHeader(cells):
 		return faultAt(line, fmt.Sprintf("this looks like a header, but differs from the one on line %d; keep only one", p.header.line))
 	}
+	p.doubtWidth(line, width)
 	return p.readPerson(line, cells)
 }
 
@@ -43,9 +48,12 @@ func (p *parser) repeatsHeader(cells []string) bool {
 	return !slices.ContainsFunc(cells, holdsAt) && slices.EqualFunc(titlesOf(cells), p.header.titles, sameName)
 }
 
+// resemblesHeader spares a user called "mail" who has no address.
 func (p *parser) resemblesHeader(cells []string) bool {
+	column := p.header.addresses[0]
+	filled := column < len(cells) && cells[column] != ""
 	return !slices.ContainsFunc(cells, holdsAt) && slices.ContainsFunc(titlesOf(cells), func(t title) bool {
-		return isAddress(t) || t == p.header.titles[p.header.addresses[0]]
+		return isAddress(t) || filled && (t == p.header.titles[column] || isOtherAddress(t))
 	})
 }
 
@@ -122,20 +130,6 @@ func (p *parser) values(email string, cells []string) ([]string, *clash) {
 	return withoutEmptyTail(values), differing
 }
 
-func (p *parser) doubtCells(line int, cells []string) {
-	for column, cell := range cells {
-		switch {
-		case mayBeNull(cell):
-			p.doubt(line, fmt.Sprintf("the column %q has a value that some programs write for none, and it was taken as it is; "+
-				"if it means none, leave the cell empty", p.header.titles[column]))
-		case p.active == nil && containsFold(p.offValues[column], cell):
-			p.doubt(line, fmt.Sprintf("the column %q seems to say that an account is closed, but every row has access; "+
-				"list the values of open accounts, as in: active %[1]s <value...>", p.header.titles[column]))
-			p.offValues[column] = nil
-		}
-	}
-}
-
 func (p *parser) add(email string, next *row) error {
 	switch earlier := p.rows[email]; {
 	case earlier == nil:
@@ -153,6 +147,7 @@ func (p *parser) add(email string, next *row) error {
 	if len(p.rows) == maxAccounts {
 		return faultAt(next.line, "there are more than 1,000,000 accounts; use users http")
 	}
+	p.doubtID(next)
 	if p.rows[email] = next; next.inactive {
 		p.inactive++
 	}

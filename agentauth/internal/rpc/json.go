@@ -15,6 +15,9 @@ type object map[string]json.RawMessage
 
 // checkJSON must pass text before the functions below are given any part of it.
 func checkJSON(text []byte) error {
+	if bytes.HasPrefix(text, []byte("\ufeff")) {
+		return errors.New("the JSON begins with a byte-order mark; remove it")
+	}
 	if nestsTooDeeply(text) {
 		return fmt.Errorf("the JSON is nested more than %d deep", maxDepth)
 	}

@@ -84,7 +84,7 @@ var jsonRPCExamples = []example{
 	refused(post(`{"method":"tools/call","params":{"name":"a"}}`, "Mcp-Name", "b"), "Mcp-Name"),
 	refused(post(ping+ping), "malformed"),
 	refused(post(" "), "malformed"),
-	refused(post("\ufeff"+ping), "malformed"),
+	refused(post("\ufeff"+ping), "byte-order mark"),
 	refused(post(`[]`), "empty"),
 	refused(post(`[[`+ping+`]]`), "must be a JSON object"),
 	refused(post("["+strings.Repeat(ping+",", maxBatch)+ping+"]"), "more than 1000 calls"),
