@@ -48,3 +48,17 @@ func TestNarrowerRedirectHostsEndRefreshes(t *testing.T) {
 	g.Reload(t, harness.Config{Directive: harness.Mail + "authorization_code {\n redirect_hosts localhost\n}"})
 	client.Refresh(token).OK()
 }
+
+func TestAResourceNamedAtRedemptionBindsEveryRefresh(t *testing.T) {
+	t.Parallel()
+	g := site.On(t, harness.Bolt)
+	agent := g.Agent(t)
+	client := agent.RegisterClient(nil)
+	tokens := client.Redeem(client.Approved(harness.NewEmail()), "resource="+g.URL+"/mcp").Tokens()
+	for range 2 {
+		tokens = client.Refresh(tokens.RefreshToken).Tokens()
+	}
+	agent.API("GET", "/mcp", tokens.AccessToken).Echo()
+	agent.API("GET", "/notes", tokens.AccessToken).WantError(401, "invalid_token")
+	client.Refresh(tokens.RefreshToken, "resource="+g.URL).WantError(400, "invalid_target")
+}

@@ -46,12 +46,16 @@ func (t *txn) refresh(token, clientID string, o order) (Outcome, error) {
 	}
 	put(t, storage.Secrets, tokenKey(token), secret)
 
-	out := outcomeFor(reg)
-	if err := t.issue(&out, reg, o); err != nil {
+	out, bound := outcomeFor(reg), []string{secret.Resource}
+	var err error
+	if o.resources, err = confine(bound, o.resources); err == nil {
+		err = t.issue(&out, reg, o)
+	}
+	if err != nil {
 		return Outcome{}, err
 	}
 	// Format 1 counted no rounds, so its spent tokens share the live one's.
-	return out, t.issue(&out, reg, order{kind: storage.RefreshToken, round: min(secret.Round+1, reg.Refreshes)})
+	return out, t.issue(&out, reg, order{kind: storage.RefreshToken, resources: bound, round: min(secret.Round+1, reg.Refreshes)})
 }
 
 // spentAt returns when a credential was spent, or zero if it was not.
