@@ -33,7 +33,7 @@ func (c *Config) SetDefaults() {
 	}
 	c.setAPIDefaults()
 	c.setScopeDefaults()
-	c.setProviderDefaults()
+	c.setFlowDefaults()
 	c.setPeopleDefaults()
 	c.setSignInDefaults()
 	c.TTL.setDefaults()

@@ -65,7 +65,7 @@ const (
 	FirstLinkConfirmAll      FirstLink = "confirm_all"
 )
 
-func (c *Config) setProviderDefaults() {
+func (c *Config) setFlowDefaults() {
 	if c.AuthorizationCode != nil {
 		lowerEach(c.AuthorizationCode.RedirectHosts)
 	}
