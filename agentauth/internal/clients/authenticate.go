@@ -106,8 +106,8 @@ func (r *Registry) byAssertion(ctx context.Context, asker Asker, id string, form
 	if form.AssertionType != assertionTypeJWT {
 		return nil, refuse(CodeInvalidClient, "The client_assertion_type is not supported; send %s.", assertionTypeJWT)
 	}
-	oauth := r.cfg.PublicURL + r.cfg.OAuthPath
-	assertion, err := tokens.ParseClientAssertion(form.Assertion, []string{r.cfg.PublicURL, oauth + protocol.Token, oauth + protocol.Revoke}, r.now())
+	audiences := []string{r.cfg.PublicURL, r.cfg.PublicURL + r.cfg.OAuthPath + protocol.Token}
+	assertion, err := tokens.ParseClientAssertion(form.Assertion, audiences, r.now())
 	if err != nil {
 		return nil, r.refuseAssertion(err)
 	}

@@ -46,11 +46,17 @@ func Read(client *http.Client, request *http.Request, limit int) ([]byte, http.H
 	if response.StatusCode != http.StatusOK {
 		return nil, nil, StatusError(response.StatusCode)
 	}
-	body, err := io.ReadAll(io.LimitReader(response.Body, int64(limit)+1))
-	if len(body) > limit {
-		return nil, nil, fmt.Errorf("%w, at over %d bytes", ErrTooLarge, limit)
-	}
+	body, err := ReadAtMost(response.Body, limit)
 	return body, response.Header, err
+}
+
+// ReadAtMost reads a whole body, or fails with [ErrTooLarge].
+func ReadAtMost(body io.Reader, limit int) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(body, int64(limit)+1))
+	if len(data) > limit {
+		return nil, fmt.Errorf("%w, at over %d bytes", ErrTooLarge, limit)
+	}
+	return data, err
 }
 
 // Freshness is the bounds within which Cache-Control is followed.

@@ -39,8 +39,9 @@ func (a *App) LoginURL(returnTo string) string {
 	return strings.ReplaceAll(a.cfg.LoginURL, "{return_to}", url.QueryEscape(returnTo))
 }
 
-// Who returns the address, as the application spells it, of whoever is signed in
-// to the browser that sent r, or "" for nobody. An error means that the application cannot tell.
+// Who returns the address, as the application spells it, of whoever is signed
+// in to the browser that sent r, or "" for nobody. An error means that the
+// application cannot tell.
 func (a *App) Who(r *http.Request) (email string, err error) {
 	if len(r.Header.Values("Cookie")) == 0 {
 		return "", nil
@@ -102,12 +103,9 @@ func onlyValue(values []string) string {
 
 // readField returns the text at path, or "" if the body has none.
 func readField(body io.Reader, path string) (string, error) {
-	data, err := io.ReadAll(io.LimitReader(body, maxAnswerBytes+1))
+	data, err := outbound.ReadAtMost(body, maxAnswerBytes)
 	if err != nil {
-		return "", err
-	}
-	if len(data) > maxAnswerBytes {
-		return "", errors.New("the answer is larger than 1 MiB")
+		return "", fmt.Errorf("reading the answer: %w", err)
 	}
 	var text string
 	if document, err := outbound.ParseJSON(data); err == nil {

@@ -14,8 +14,8 @@ const (
 	CodeInvalidAudience                = "invalid_audience"
 	CodeExpired                        = "expired"
 	CodeInvalidClientID                = "invalid_client_id"
-	CodeMissingVerifiedEmail           = "missing_verified_email"
 	CodeInsufficientUserAuthentication = "insufficient_user_authentication"
+	CodeMissingVerifiedEmail           = "missing_verified_email" // the core's check
 )
 
 // ErrUnknownEvents means that a Security Event Token is valid, but reports
