@@ -20,10 +20,10 @@ func git(t *testing.T, dir string, args ...string) *exec.Cmd {
 // startFcgiwrap hands it a socket as its input, since it cannot bind a reserved port.
 func startFcgiwrap(t *testing.T) (address string) {
 	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	must(t, err)
+	want.NoError(t, err)
 	defer listener.Close()
 	socket, err := listener.File()
-	must(t, err)
+	want.NoError(t, err)
 	defer socket.Close()
 	command := program(t, "/usr/sbin/fcgiwrap")
 	command.Stdin = socket

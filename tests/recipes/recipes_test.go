@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/want"
 )
 
 // The people in docs/recipes/users.csv.
@@ -34,7 +35,7 @@ func freeAddress(t *testing.T) string { return fmt.Sprintf("127.0.0.1:%d", harne
 var globalOptions = regexp.MustCompile(`(?ms)^\{\n.*?^\}\n`)
 
 func recipeSites(t *testing.T, name string) string {
-	return globalOptions.ReplaceAllString(read(t, recipePath(t, name)), "")
+	return globalOptions.ReplaceAllString(harness.ReadText(t, recipePath(t, name)), "")
 }
 
 // startRecipe runs a recipe under the harness's global options, which keep Caddy
@@ -48,33 +49,19 @@ func startRecipe(t *testing.T, name, upstream string, env ...string) *harness.Ga
 
 func bearer(token string) string { return "Authorization: Bearer " + token }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func read(t *testing.T, path string) string {
-	t.Helper()
-	content, err := os.ReadFile(path)
-	must(t, err)
-	return string(content)
-}
-
 // wantHolds checks whether a text holds a part.
-func wantHolds(t *testing.T, text, part string, want bool) {
+func wantHolds(t *testing.T, text, part string, holds bool) {
 	t.Helper()
-	if strings.Contains(text, part) != want {
-		t.Errorf("want holding %q to be %t for: %.2000s", part, want, text)
+	if strings.Contains(text, part) != holds {
+		t.Errorf("want holding %q to be %t for: %.2000s", part, holds, text)
 	}
 }
 
 func TestTheIndexLinksToEveryFile(t *testing.T) {
 	t.Parallel()
-	index := read(t, filepath.Join(harness.Root(t), "docs", "recipes.md"))
+	index := harness.ReadText(t, filepath.Join(harness.Root(t), "docs", "recipes.md"))
 	files, err := os.ReadDir(recipePath(t, ""))
-	must(t, err)
+	want.NoError(t, err)
 	for _, file := range files {
 		wantHolds(t, index, "(recipes/"+file.Name()+")", true)
 	}
@@ -89,7 +76,7 @@ func TestRecipesValidateWithOnlyTheirSecrets(t *testing.T) {
 	for _, path := range paths {
 		command := exec.Command(harness.Binary(t), "validate", "--adapter", "caddyfile", "--config", path)
 		command.Dir, command.Env = recipePath(t, ""), []string{"HOME=" + t.TempDir()}
-		for _, secret := range regexp.MustCompile(`\{env\.(\w+)\}`).FindAllStringSubmatch(read(t, path), -1) {
+		for _, secret := range regexp.MustCompile(`\{env\.(\w+)\}`).FindAllStringSubmatch(harness.ReadText(t, path), -1) {
 			command.Env = append(command.Env, secret[1]+"=$secret") // A password hash begins with $.
 		}
 		if output, err := command.CombinedOutput(); err != nil || strings.Contains(string(output), `"level":"warn"`) {

@@ -14,7 +14,7 @@ const redmineKey = "0123456789abcdef0123456789abcdef01234567"
 
 func startRedmine(t *testing.T) (address string) {
 	scripts, err := filepath.Abs("testdata/redmine")
-	must(t, err)
+	want.NoError(t, err)
 	address, dir := freeAddress(t), t.TempDir()
 	inRedmine := func(name string, args ...string) *exec.Cmd {
 		command := program(t, name, args...)
@@ -76,6 +76,16 @@ func TestRecipeForRedmine(t *testing.T) {
 		}
 		g.Agent(t).Revoke(writer).OK()
 		fails(t, client(t, "agent", writer, create), "AuthError")
+	})
+
+	t.Run("a locked user is unknown", func(t *testing.T) {
+		const nada, id = "nada@example.com", "5"
+		admin := g.Agent(t).With("X-Redmine-API-Key: "+redmineKey, asJSON)
+		want.Text(t, "the user", admin.Get("/users/"+id+".json").OK().Body, nada)
+		admin.Send("PUT", "/users/"+id+".json", `{"user":{"status":3}}`).WantStatus(204)
+		ceremony := g.Agent(t).IdentityEmail(nada).OK().Claim
+		page := g.Person(t, nada).Prove(ceremony.VerificationURI).Press(0, "user_code="+ceremony.UserCode)
+		want.Equal(t, "the approval's status", page.Status, 403)
 	})
 
 	t.Run("a stranger is never the administrator", func(t *testing.T) {

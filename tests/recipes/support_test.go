@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
+	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/want"
 )
 
 const (
@@ -97,13 +98,13 @@ func fails(t *testing.T, command *exec.Cmd, why string) {
 func write(t *testing.T, dir, name, content string) (path string) {
 	t.Helper()
 	path = filepath.Join(dir, name)
-	must(t, os.WriteFile(path, []byte(content), 0o600))
+	want.NoError(t, os.WriteFile(path, []byte(content), 0o600))
 	return path
 }
 
 // filled returns a file from testdata, with words replaced by pairs.
 func filled(t *testing.T, name string, oldNew ...string) string {
-	return strings.NewReplacer(oldNew...).Replace(read(t, filepath.Join("testdata", name)))
+	return strings.NewReplacer(oldNew...).Replace(harness.ReadText(t, filepath.Join("testdata", name)))
 }
 
 // awaitReady waits for an application that listens before it can answer.

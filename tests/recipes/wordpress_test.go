@@ -15,7 +15,7 @@ import (
 // startMariaDB returns the socket of a server that has an empty database, blog.
 func startMariaDB(t *testing.T) (socket string) {
 	me, err := user.Current()
-	must(t, err)
+	want.NoError(t, err)
 	dir, address := t.TempDir(), freeAddress(t)
 	socket = filepath.Join(dir, "socket")
 	options := []string{"--no-defaults", "--user=" + me.Username, "--datadir=" + filepath.Join(dir, "data"), "--innodb-log-file-size=4M"}
@@ -33,7 +33,7 @@ func startWordPress(t *testing.T) (address, usersFile string) {
 	site, usersFile := filepath.Join(dir, "site"), filepath.Join(dir, "users.csv")
 	// Debian links in files from other packages, some of them only recommended.
 	_ = program(t, "cp", "-rL", "/usr/share/wordpress", site).Run()
-	must(t, os.Remove(filepath.Join(site, "wp-config.php")))
+	want.NoError(t, os.Remove(filepath.Join(site, "wp-config.php")))
 	write(t, site, "wp-config.php", filled(t, "wordpress/wp-config.php", "SOCKET", startMariaDB(t)))
 	succeeds(t, program(t, "php", "testdata/wordpress/install.php", site, usersFile))
 	harness.StartApplication(t, program(t, "php", "-S", address, "-t", site), address)
@@ -44,7 +44,7 @@ func TestRecipeForWordPress(t *testing.T) {
 	heavy(t)
 	address, usersFile := startWordPress(t)
 	g := startRecipe(t, "wordpress.caddyfile", address, "USERS="+usersFile)
-	adaRow := strings.Split(strings.Split(read(t, usersFile), "\n")[1], ",")
+	adaRow := strings.Split(strings.Split(harness.ReadText(t, usersFile), "\n")[1], ",")
 	gatewayPassword, script := adaRow[2], basic("ada:"+adaRow[3])
 	reader, writer := agentsOf(t, g, ada, "blog.read") // an administrator's
 	const api, draft, passwords = "/wp-json/wp/v2", `{"title":"Plans","content":"<script>x</script>"}`, "/wp/v2/users/me/application-passwords"

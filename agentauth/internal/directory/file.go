@@ -39,7 +39,8 @@ func OpenFile(cfg config.Users, log *slog.Logger) (*File, error) {
 
 // HasColumn reports whether the version in force has a column for an attribute.
 func (f *File) HasColumn(attribute string) bool {
-	return slices.Contains(f.table.Load().attributes, attribute)
+	current := f.table.Load()
+	return slices.Contains(current.attributes, attribute) && (attribute != idAttribute || current.hasIDs)
 }
 
 // Lookup implements [Directory]. It never fails.

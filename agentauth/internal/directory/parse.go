@@ -114,6 +114,7 @@ func (p *parser) findColumns(cfg config.Users) error {
 	} else if p.idColumns = columnsNamed(p.header.titles, cfg.IDColumn); p.idColumns == nil {
 		return missing("id_column", cfg.IDColumn)
 	}
+	p.hasIDs = p.idColumns != nil
 	if cfg.Active != nil {
 		if p.activeColumns = columnsNamed(p.header.titles, cfg.Active.Name); p.activeColumns == nil {
 			return missing("active", cfg.Active.Name)

@@ -10,6 +10,7 @@ import (
 type table struct {
 	attributes []string        // the distinct column names
 	rows       map[string]*row // by normalized address
+	hasIDs     bool            // whether a column stands behind the attribute id
 	encoding   string
 	// unended is the address in the last row, if no line break follows it.
 	unended string
