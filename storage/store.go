@@ -61,7 +61,7 @@ type Shared interface {
 type Speculator interface {
 	Store
 
-	// Speculate is Update, but may run fn several times, one after another.
+	// Speculate is Update, but may run fn several times, on any goroutine.
 	// Only the last run counts. An earlier one may find stored records absent,
 	// fail to read them, or see writes that never happen. So fn must leave
 	// nothing behind that the next run does not replace.

@@ -3,6 +3,7 @@ package postgres
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/jackc/pgx/v5"
 
@@ -105,7 +106,12 @@ func (g *group) runWaiting(writers []*writer) (others []*writer) {
 		if w.guesses > 0 {
 			others = append(others, w)
 		} else if w.decide() {
-			w.take(func() { w.err = g.draft.Run(g.keepingAlive(w.fn)) })
+			ended := make(chan struct{})
+			w.turn <- func() {
+				defer close(ended)
+				w.err = g.draft.Run(g.keepingAlive(w.fn))
+			}
+			<-ended
 		}
 	}
 	return others
@@ -113,22 +119,28 @@ func (g *group) runWaiting(writers []*writer) (others []*writer) {
 
 // guess runs each writer once, and returns those that must run again.
 func (g *group) guess(writers []*writer) (again []*writer, err error) {
-	ran, guesses := make([]*writer, 0, len(writers)), make([]*draft.Guess, 0, len(writers))
-	for _, w := range writers {
-		var habits *draft.Habits
-		if w.guesses--; maxGuesses-w.guesses <= cautiousGuesses {
-			habits = g.habits
-		}
-		if w.take(func() { guesses = append(guesses, g.draft.Guess(g.keepingAlive(w.fn), habits)) }) {
-			ran = append(ran, w)
-		}
+	var ran []*writer
+	for len(writers) > 0 {
+		// A function that calls runtime.Goexit ends only this goroutine.
+		var running sync.WaitGroup
+		running.Go(func() {
+			for len(writers) > 0 {
+				w := writers[0]
+				writers = writers[1:]
+				w.whileUndecided(func() {
+					ran = append(ran, w)
+					g.guessOnce(w)
+				})
+			}
+		})
+		running.Wait()
 	}
 	if err := g.draft.Fetch(); err != nil {
 		return nil, err
 	}
-	for i, w := range ran {
-		if g.draft.Settle(guesses[i], w.decide) {
-			w.err = guesses[i].Err
+	for _, w := range ran {
+		if w.guess != nil && g.draft.Settle(w.guess, w.decide) {
+			w.err = w.guess.Err
 		} else {
 			again = append(again, w)
 		}
@@ -138,6 +150,15 @@ func (g *group) guess(writers []*writer) (again []*writer, err error) {
 		again = append(again[1:], again[0])
 	}
 	return again, nil
+}
+
+func (g *group) guessOnce(w *writer) {
+	var habits *draft.Habits
+	if maxGuesses-w.guesses < cautiousGuesses {
+		habits = g.habits
+	}
+	w.guesses, w.guess = w.guesses-1, nil
+	w.guess = g.draft.Guess(g.keepingAlive(w.fn), habits)
 }
 
 // keepingAlive shows the database that a long stretch of work in memory is not

@@ -5,9 +5,9 @@ import (
 	"context"
 	"errors"
 	"sync"
-	"sync/atomic"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/internal/draft"
 	"github.com/caddy-agent-auth/caddy-agent-auth/internal/patience"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
@@ -37,25 +37,24 @@ func (s *Store) Speculate(ctx context.Context, site string, fn func(storage.Tx) 
 // writer is one call of Update or Speculate.
 type writer struct {
 	fn      func(storage.Tx) error
-	guesses int // how many more runs may guess
+	guesses int          // how many more runs may guess
+	guess   *draft.Guess // the last, unless it did not return
 
-	// turns hands work to the caller, on whose goroutine a panic belongs.
-	turns     chan func()
-	turnEnded chan struct{}
-	gone      chan struct{} // closed when the call returns
+	// turn hands the caller a run that is sure to count, since a panic in it
+	// belongs on the caller's goroutine.
+	turn chan func()
 
+	mu sync.Mutex // guards decided, and is held while fn guesses
 	// decided is set by the group to make a run count, or by the caller to
 	// leave. Only the first succeeds.
-	decided atomic.Bool
-	done    chan struct{} // closed once err is final
-	err     error
+	decided bool
+
+	done chan struct{} // closed once err is final
+	err  error
 }
 
 func newWriter(fn func(storage.Tx) error, guesses int) *writer {
-	return &writer{
-		fn: fn, guesses: guesses,
-		turns: make(chan func()), turnEnded: make(chan struct{}), gone: make(chan struct{}), done: make(chan struct{}),
-	}
+	return &writer{fn: fn, guesses: guesses, turn: make(chan func()), done: make(chan struct{})}
 }
 
 func (s *Store) write(ctx context.Context, site string, fn func(storage.Tx) error, guesses int) error {
@@ -75,14 +74,12 @@ func (s *Store) write(ctx context.Context, site string, fn func(storage.Tx) erro
 	}
 }
 
-// serve takes the turns that the writer's group gives it, until it has an outcome.
+// serve waits for the writer's outcome, and takes its turn if it gets one.
 func (w *writer) serve(ctx context.Context) error {
-	defer close(w.gone)
 	for cancelled := ctx.Done(); ; {
 		select {
-		case turn := <-w.turns:
+		case turn := <-w.turn:
 			turn()
-			w.turnEnded <- struct{}{}
 		case <-w.done:
 			return w.err
 		case <-cancelled:
@@ -94,20 +91,20 @@ func (w *writer) serve(ctx context.Context) error {
 	}
 }
 
-func (w *writer) decide() bool { return w.decided.CompareAndSwap(false, true) }
+func (w *writer) decide() (first bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	first, w.decided = !w.decided, true
+	return first
+}
 
-// take has the caller do some work, and reports false if it left or panicked.
-func (w *writer) take(turn func()) bool {
-	select {
-	case w.turns <- turn:
-	case <-w.gone:
-		return false
-	}
-	select {
-	case <-w.turnEnded:
-		return true
-	case <-w.gone:
-		return false
+// whileUndecided keeps the caller from leaving during work, which it skips if
+// the caller has left.
+func (w *writer) whileUndecided(work func()) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if !w.decided {
+		work()
 	}
 }
 
