@@ -63,8 +63,9 @@ type Speculator interface {
 
 	// Speculate is Update, but may run fn several times, on any goroutine.
 	// Only the last run counts. An earlier one may find stored records absent,
-	// fail to read them, or see writes that never happen. So fn must leave
-	// nothing behind that the next run does not replace.
+	// fail to read them, see writes that never happen, or run beside another
+	// node's writer. So fn must leave nothing behind that the next run does not
+	// replace.
 	Speculate(ctx context.Context, site string, fn func(Tx) error) error
 }
 

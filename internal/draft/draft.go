@@ -8,7 +8,7 @@
 // waiting. The others are run again, and get further. New records have random
 // keys, which no earlier run could name, and for those the guess is right.
 //
-// The store must not change while a draft of it is in use.
+// For a run to count, the store must not change while its draft is in use.
 package draft
 
 import (
@@ -85,6 +85,18 @@ type Draft struct {
 // New returns a draft with no writes.
 func New(source Source) *Draft {
 	return &Draft{source: source, tables: map[string]*table{}, missing: map[Span]struct{}{}, read: map[Key]struct{}{}}
+}
+
+// Found returns the keys of the records that were fetched.
+func (d *Draft) Found() (spans []Span) {
+	for name, t := range d.tables {
+		for key, value := range t.stored {
+			if value != nil {
+				spans = append(spans, Key{name, key}.span())
+			}
+		}
+	}
+	return spans
 }
 
 // Writes yields what the runs that count have changed, in the order of tables

@@ -30,15 +30,20 @@ type group struct {
 	habits  *draft.Habits
 	writers []*writer
 
+	// scoutDepth is how many runs each writer gets before the lock is asked for.
+	scoutDepth int
+
 	session *session
 	draft   *draft.Draft
+	waited  bool // for another node
+	depth   int  // the most runs that one writer had to give up
 }
 
 // commitGroups serves a site's queue until the store closes.
 func (s *Store) commitGroups(site string, queue <-chan *writer) {
-	habits := new(draft.Habits)
+	habits, scoutDepth := new(draft.Habits), 0
 	for {
-		g := &group{site: site, queue: queue, habits: habits}
+		g := &group{site: site, queue: queue, habits: habits, scoutDepth: scoutDepth}
 		select {
 		case <-s.lifetime.Done():
 			return
@@ -53,8 +58,9 @@ func (s *Store) commitGroups(site string, queue <-chan *writer) {
 			}
 			close(w.done)
 		}
-		if err == nil {
+		if scoutDepth = 0; err == nil {
 			habits.Note(g.draft)
+			scoutDepth = g.nextScoutDepth()
 		}
 	}
 }
@@ -73,11 +79,15 @@ func (g *group) admit() {
 // transact takes one round trip for the lock and the common keys, one for each
 // round of guesses, and one for the commit.
 func (s *Store) transact(ctx context.Context, g *group) (err error) {
-	spans := g.habits.Common()
+	spans, err := s.scout(ctx, g)
+	if err != nil {
+		return err
+	}
+	spans = append(spans, g.habits.Common()...)
 	var answers [][]storage.Entry
 	g.session, err = s.beginChecked(ctx, func(b *pgx.Batch) {
 		queueBeginWrite(b)
-		b.Queue(lockSQL, schemaLock, siteLock, siteLockKey(g.site))
+		b.Queue(lockSQL, schemaLock, siteLock, siteLockKey(g.site)).QueryRow(func(row pgx.Row) error { return row.Scan(&g.waited) })
 		answers = queueFetch(b, g.site, spans)
 	})
 	if err != nil {
@@ -91,7 +101,9 @@ func (s *Store) transact(ctx context.Context, g *group) (err error) {
 	})
 	g.draft.Learn(spans, answers)
 
-	g.admit()
+	if g.scoutDepth == 0 {
+		g.admit()
+	}
 	for pending := slices.Clone(g.writers); len(pending) > 0; {
 		if pending, err = g.guess(g.runWaiting(pending)); err != nil {
 			return err
@@ -119,28 +131,13 @@ func (g *group) runWaiting(writers []*writer) (others []*writer) {
 
 // guess runs each writer once, and returns those that must run again.
 func (g *group) guess(writers []*writer) (again []*writer, err error) {
-	var ran []*writer
-	for len(writers) > 0 {
-		// A function that calls runtime.Goexit ends only this goroutine.
-		var running sync.WaitGroup
-		running.Go(func() {
-			for len(writers) > 0 {
-				w := writers[0]
-				writers = writers[1:]
-				w.whileUndecided(func() {
-					ran = append(ran, w)
-					g.guessOnce(w)
-				})
-			}
-		})
-		running.Wait()
-	}
+	ran := g.runGuesses(g.draft, writers)
 	if err := g.draft.Fetch(); err != nil {
 		return nil, err
 	}
 	for _, w := range ran {
 		if w.guess != nil && g.draft.Settle(w.guess, w.decide) {
-			w.err = w.guess.Err
+			w.err, g.depth = w.guess.Err, max(g.depth, w.givenUp)
 		} else {
 			again = append(again, w)
 		}
@@ -152,18 +149,44 @@ func (g *group) guess(writers []*writer) (again []*writer, err error) {
 	return again, nil
 }
 
-func (g *group) guessOnce(w *writer) {
+// runGuesses runs each writer once on d, and returns those that have not left.
+func (g *group) runGuesses(d *draft.Draft, writers []*writer) (ran []*writer) {
+	for len(writers) > 0 {
+		// A function that calls runtime.Goexit ends only this goroutine.
+		var running sync.WaitGroup
+		running.Go(func() {
+			for len(writers) > 0 {
+				w := writers[0]
+				writers = writers[1:]
+				w.whileUndecided(func() {
+					ran = append(ran, w)
+					g.guessOnce(d, w)
+				})
+			}
+		})
+		running.Wait()
+	}
+	return ran
+}
+
+func (g *group) guessOnce(d *draft.Draft, w *writer) {
 	var habits *draft.Habits
 	if maxGuesses-w.guesses < cautiousGuesses {
 		habits = g.habits
 	}
+	if w.guess != nil && w.guess.Err != nil {
+		w.givenUp++
+	}
 	w.guesses, w.guess = w.guesses-1, nil
-	w.guess = g.draft.Guess(g.keepingAlive(w.fn), habits)
+	w.guess = d.Guess(g.keepingAlive(w.fn), habits)
 }
 
 // keepingAlive shows the database that a long stretch of work in memory is not
 // a node that has vanished.
 func (g *group) keepingAlive(fn func(storage.Tx) error) func(storage.Tx) error {
+	if g.session == nil {
+		return fn // no lock is held
+	}
 	return func(tx storage.Tx) error {
 		g.session.keepAlive()
 		return fn(busyTx{tx, g.session})

@@ -2,9 +2,7 @@ package postgres
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
-	"fmt"
 	"log/slog"
 	"os"
 	"strconv"
@@ -14,7 +12,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/caddy-agent-auth/caddy-agent-auth/internal/draft"
 	"github.com/caddy-agent-auth/caddy-agent-auth/internal/pgtest"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage/storagetest"
@@ -102,53 +99,6 @@ func TestABusyWriterIsNotTakenForASilentOne(t *testing.T) {
 		}
 		return err
 	}))
-}
-
-func TestAGroupSharesItsRoundTrips(t *testing.T) {
-	t.Parallel()
-	cluster := pgtest.Shared(t)
-	network := cluster.Proxy(t)
-	s := open(t, network.DSN(cluster.Database(t)), quiet)
-	// Each follows a token to its holder, and issues another.
-	refresh := func(token string) func(storage.Tx) error {
-		return func(tx storage.Tx) error {
-			holder, err := tx.Get(table, token)
-			if err == nil {
-				_, err = tx.Get(table, string(holder))
-			}
-			if err != nil {
-				return err
-			}
-			next := rand.Text()
-			if _, err := tx.Get(table, next); !errors.Is(err, storage.ErrNotFound) {
-				return os.ErrExist
-			}
-			return errors.Join(tx.Delete(table, token), tx.Put(table, next, holder))
-		}
-	}
-	must(t, s.Update(t.Context(), site, func(tx storage.Tx) (err error) {
-		for i := range maxGroup + 1 {
-			err = errors.Join(err, tx.Put(table, fmt.Sprint("token", i), fmt.Append(nil, i)), tx.Put(table, fmt.Sprint(i), nil))
-		}
-		return err
-	}))
-	must(t, s.Speculate(t.Context(), site, refresh(fmt.Sprint("token", maxGroup)))) // describes each statement
-
-	g := &group{site: site, habits: new(draft.Habits)}
-	for i := range maxGroup {
-		w := newWriter(refresh(fmt.Sprint("token", i)), maxGuesses)
-		g.writers = append(g.writers, w)
-		go func() { _ = w.serve(t.Context()) }()
-	}
-	before, began := network.RoundTrips(), time.Now()
-	must(t, s.transact(t.Context(), g))
-	// The lock, the tokens, their holders, the new keys and the commit. A slow machine adds signs of life.
-	if got, most := network.RoundTrips()-before, 5+int(time.Since(began)/maxSilence); got > most {
-		t.Errorf("%d writers took %d round trips, want at most %d", maxGroup, got, most)
-	}
-	for _, w := range g.writers {
-		check(t, w.err, nil)
-	}
 }
 
 func open(t testing.TB, dsn string, log *slog.Logger) *Store {

@@ -16,7 +16,9 @@ const (
 	siteLock
 )
 
-const lockSQL = "SELECT pg_advisory_xact_lock_shared($1, 0), pg_advisory_xact_lock($2, $3)"
+// lockSQL answers whether it had to wait for the site's lock.
+const lockSQL = `SELECT CASE WHEN pg_try_advisory_xact_lock($2, $3) THEN false ELSE pg_advisory_xact_lock($2, $3) IS NOT NULL END
+	FROM pg_advisory_xact_lock_shared($1, 0)`
 
 // readSettings and writeSettings last for one transaction, so they hold
 // whatever the server's defaults are, and through a connection pooler.
