@@ -35,5 +35,6 @@ if ! XCADDY_RACE_DETECTOR=1 ./xcaddy.sh --output "$scratch/caddy" >"$scratch/bui
 fi
 
 # One package at a time: most of them run several servers at once.
+# xcaddy builds with -trimpath, so with it both share their compiled packages.
 AGENT_AUTH_TEST_ALL=1 AGENT_AUTH_CADDY=$scratch/caddy \
-	go test -race -count=1 -p 1 -timeout 40m "${@:-./...}"
+	go test -race -trimpath -count=1 -p 1 -timeout 40m "${@:-./...}"
