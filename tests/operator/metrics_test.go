@@ -108,8 +108,8 @@ func TestMetricsAllMoveAndAreInTheManual(t *testing.T) {
 	_, section, _ := strings.Cut(operationsManual(t), "## Metrics")
 	exposed := captured(`# TYPE caddy_agent_auth_(\w+)`, agent.Get("http://"+g.Admin+"/metrics").OK().Body)
 	want.Set(t, "the manual's metrics", captured("\n\\| `(\\w+)` \\|", section), exposed)
-	for _, name := range captured(`caddy_agent_auth_(\w+)`, operationsExample(t, "alert:")) {
-		want.Equal(t, "an alert's metric "+name+" exists", slices.Contains(exposed, strings.TrimSuffix(name, "_bucket")), true)
+	for _, name := range captured(`caddy_agent_auth_(\w+?)(?:_bucket|_count)?\b`, operationsExample(t, "alert:")) {
+		want.Equal(t, "an alert's metric "+name+" exists", slices.Contains(exposed, name), true)
 	}
 }
 
