@@ -66,11 +66,10 @@ func (g *Gateway) lookUp(reader discovery.Reader, rawQuery string) (string, erro
 
 var errRulesFailed = errors.New("the access rules could not be tried; the gateway's log has the cause")
 
-// readerOf tries the rules for a caller as explain does, so that the catalogue
-// cannot disagree with them. Each trial has the header and the body.
+// readerOf tries the rules for a caller as explain does. Each trial has the header and the body.
 func (g *Gateway) readerOf(from *http.Request, caller *edge.Caller, header http.Header, body []byte) discovery.Reader {
 	ctx, rehearsal := edge.WithRehearsal(from.Context())
-	rehearsal.Header, rehearsal.Body = header, body
+	rehearsal.Header, rehearsal.Body, rehearsal.From = header, body, from
 	from = from.WithContext(ctx)
 	return discovery.Reader{Try: func(method, target string) (discovery.Access, error) {
 		original, err := url.ParseRequestURI(target)

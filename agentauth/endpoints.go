@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/limiter"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/dialect"
@@ -18,12 +19,12 @@ import (
 type endpointMemory struct {
 	providerKeys    *tokens.KeyCache
 	clientDocuments *clients.Memory
-	failures        *front.Limiter
-	polls           *front.Limiter
+	failures        *limiter.Limiter
+	polls           *limiter.Limiter
 }
 
 func newEndpointMemory() endpointMemory {
-	return endpointMemory{providerKeys: tokens.NewKeyCache(), clientDocuments: clients.NewMemory(), failures: front.NewLimiter(), polls: front.NewLimiter()}
+	return endpointMemory{providerKeys: tokens.NewKeyCache(), clientDocuments: clients.NewMemory(), failures: limiter.New(), polls: limiter.New()}
 }
 
 // endpoints returns the handlers of the documents, the dialects and the pages, by path.

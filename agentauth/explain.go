@@ -35,6 +35,9 @@ func (g *Gateway) rehearse(from *http.Request, method, target string) (*http.Req
 	if err != nil {
 		return nil, err
 	}
+	if client := rehearsal.From; client != nil {
+		r.Host, r.TLS = client.Host, client.TLS
+	}
 	if rehearsal.Header != nil {
 		r.Header = rehearsal.Header.Clone()
 	}

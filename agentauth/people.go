@@ -40,7 +40,7 @@ func upstreamAttributes(cfg *config.Config) (attributes []string) {
 	for _, header := range slices.Concat(cfg.Headers, cfg.Credentials) {
 		values = append(values, header.Value)
 	}
-	for login := cfg.BasicAuth; login != nil; login = login.Else {
+	for _, login := range cfg.BasicAuth.All() {
 		values = append(values, login.User, login.Password)
 	}
 	for _, value := range values {

@@ -63,3 +63,12 @@ func limitOption(usage string, target *config.Limit) subdirective {
 		return err
 	}}
 }
+
+func storeGrammar(store *Store) []subdirective {
+	return []subdirective{
+		textOption("store bolt <path>", &store.Bolt).readAtLoad(),
+		textOption("store postgres <dsn>", &store.Postgres).readAtLoad().withBlock(func() []subdirective {
+			return []subdirective{durationOption("max_staleness <duration>", &store.MaxStaleness)}
+		}),
+	}
+}

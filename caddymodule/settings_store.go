@@ -67,12 +67,3 @@ func (s *Store) resolve() (err error) {
 	s.Bolt, err = filepath.Abs(cmp.Or(path, filepath.Join(caddy.AppDataDir(), "agent_auth", "agent_auth.db")))
 	return err
 }
-
-func storeGrammar(store *Store) []subdirective {
-	return []subdirective{
-		textOption("store bolt <path>", &store.Bolt).readAtLoad(),
-		textOption("store postgres <dsn>", &store.Postgres).readAtLoad().withBlock(func() []subdirective {
-			return []subdirective{durationOption("max_staleness <duration>", &store.MaxStaleness)}
-		}),
-	}
-}

@@ -78,11 +78,13 @@ func overridesCaching(ops *headers.RespHeaderOps) bool {
 	}
 	isCaching := func(name string) bool {
 		name = strings.ToLower(name)
-		return strings.HasSuffix(name, "cache-control") || name == "surrogate-control" || name == "x-accel-expires"
+		return strings.HasSuffix(name, "cache-control") || name == "surrogate-control" || name == "edge-control" || name == "x-accel-expires"
 	}
-	for name, values := range ops.Set {
-		if value := strings.Join(values, ","); isCaching(name) && !strings.Contains(value, "private") && !strings.Contains(value, "no-store") {
-			return true
+	for _, header := range []http.Header{ops.Set, ops.Add} {
+		for name, values := range header {
+			if value := strings.Join(values, ","); isCaching(name) && !strings.Contains(value, "private") && !strings.Contains(value, "no-store") {
+				return true
+			}
 		}
 	}
 	return slices.ContainsFunc(slices.AppendSeq(slices.Clone(ops.Delete), maps.Keys(ops.Replace)), isCaching)

@@ -95,6 +95,8 @@ type Subject struct {
 	RegistrationID string `cbor:"1,keyasint,omitempty"`
 	// RevokedAt is the iat of the provider's latest revocation.
 	RevokedAt Instant `cbor:"2,keyasint,omitempty"`
+	// TenantRevokedAt is, in the one with no tenant, the latest RevokedAt of any tenant.
+	TenantRevokedAt Instant `cbor:"5,keyasint,omitempty"`
 	// Assertions counts its ID-JAGs, for the rate limit.
 	Assertions Window `cbor:"3,keyasint"`
 	// DropAt is set while there is no registration.

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 // OpenAPI is the API's description, from which the catalogue is made.
@@ -55,7 +57,7 @@ func (c *Config) checkMCP() error {
 		return nil
 	}
 	for _, path := range append(c.answeredPaths(), c.Resources...) {
-		if path != c.MCP.Path && within(path, c.MCP.Path) {
+		if path != c.MCP.Path && protocol.IsUnder(path, c.MCP.Path) {
 			return fmt.Errorf("it takes every path below %s, and so would take %s; choose another path", c.MCP.Path, path)
 		}
 	}

@@ -124,8 +124,3 @@ func checkPath(path string) error {
 	}
 	return nil
 }
-
-// within reports whether path is parent, or lies below it.
-func within(path, parent string) bool {
-	return strings.HasPrefix(path+"/", parent+"/")
-}

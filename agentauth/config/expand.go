@@ -7,9 +7,9 @@ import (
 )
 
 // Expand replaces {env.X} and {file.X} in the values that the gateway uses
-// itself: client secrets, the SMTP login, and the URL and headers of users
-// http. lookup is given the name between the braces. Values for the upstream
-// are left to [ParseTemplate]. Call it once, after [Config.Validate].
+// itself: the secrets of clients and of sign_in, the SMTP login, and the URL and
+// headers of users http. lookup is given the name between the braces. Values for
+// the upstream are left to [ParseTemplate]. Call it once, after [Config.Validate].
 func (c *Config) Expand(lookup func(placeholder string) (string, error)) error {
 	for i := range c.Clients {
 		if err := expandOption("client "+c.Clients[i].ID, &c.Clients[i].Secret, lookup); err != nil {

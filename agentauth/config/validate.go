@@ -97,7 +97,7 @@ func checkFreePath(path string, taken []string) error {
 		return err
 	}
 	for _, own := range taken {
-		if within(path, own) {
+		if protocol.IsUnder(path, own) {
 			return fmt.Errorf("the gateway answers at %s itself; choose another path", own)
 		}
 	}

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"slices"
 	"strings"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 )
 
 const firstLinkChoices = `say what happens when this provider first speaks for a user, by one of:
@@ -90,7 +92,9 @@ func (f FirstLink) check() error {
 
 func (c *Config) checkProviderDomains(domains []string) error {
 	err := checkWords(domains, checkDomain)
-	admitted := func(domain string) bool { return slices.Contains(c.EmailDomains, domain) }
+	admitted := func(domain string) bool {
+		return address.InDomains("@"+address.NormalizeDomain(domain), c.EmailDomains)
+	}
 	if err == nil && len(domains) > 0 && len(c.EmailDomains) > 0 && !slices.ContainsFunc(domains, admitted) {
 		return errors.New("the site's own email_domains holds none of these, so the provider could speak for nobody; add them there")
 	}

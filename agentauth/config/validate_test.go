@@ -39,6 +39,7 @@ func TestValidateAccepts(t *testing.T) {
 		`"public_url":"http://127.0.0.1:8080",` + smtp(`"url":"smtps://m.example","username":"u","password":"{env.P}"`),
 		`"name":"Café 日本","docs_url":"http://example.com/a?b#c","resources":["/agent","/agent/authors","/oauth2/x"]`,
 		`"oauth_path":"/agent/oauth"`,
+		`"email_domains":["bücher.example"],` + provider(`"email_domains":["xn--bcher-kva.example"]`),
 		withMail + `"anonymous":{"scopes":["api.read"]},"verified_email":true,"rotate_on_claim":true`,
 		withSignIn + `"verified_email":true,"dialects":["authkit"]`,
 		withSignIn + provider(`"first_link":"confirm_all","max_auth_age":"off"`),

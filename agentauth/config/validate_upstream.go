@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"golang.org/x/net/http/httpguts"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 // Headers that describe one connection or the framing of one message, folded.
@@ -16,9 +18,6 @@ var transportHeaders = []string{
 	"connection", "content-length", "expect", "http2-settings", "keep-alive", "proxy-authenticate",
 	"proxy-authorization", "proxy-connection", "te", "trailer", "transfer-encoding", "upgrade",
 }
-
-// Headers that an upstream may take as the request's method, folded.
-var overrideHeaders = []string{"x-http-method", "x-http-method-override", "x-method-override"}
 
 var headerFolder = strings.NewReplacer("_", "-", ".", "-")
 
@@ -113,7 +112,7 @@ func checkFreeHeader(written string) error {
 		return errors.New("the proxy sets this header; use header_up in reverse_proxy")
 	case name == "cookie":
 		return errors.New("the gateway filters this header; let cookies pass with keep_cookies")
-	case slices.Contains(overrideHeaders, name):
+	case slices.ContainsFunc(protocol.OverrideHeaders, func(override string) bool { return foldHeader(override) == name }):
 		return errors.New("this header would change the method after the rules have passed it; choose another name")
 	}
 	return checkHeaderName(written)

@@ -213,6 +213,19 @@ func TestAnAttemptMayAskForLessThanItsRegistration(t *testing.T) {
 	want.Text(t, "show", g.Operator(t).Run("show", registered.RegistrationID), "api_key, api.read")
 }
 
+func TestAskingForLessReplacesAMailedAttempt(t *testing.T) {
+	t.Parallel()
+	g := harness.StandardSite.On(t, harness.Bolt)
+	agent, email := g.Agent(t), harness.NewEmail()
+	token := agent.AuthEmail(email).OK().ClaimToken
+	g.Mail.Next(t, email)
+	for range 2 {
+		agent.Post("/agent/auth/claim", harness.JSON{"claim_token": token, "email": email, "scope": "api.read"}).OK()
+	}
+	want.Equal(t, "mails", g.Mail.Count(email), 2)
+	want.ReadOnly(t, agent, agent.AuthComplete(token, g.Mail.Next(t, email).Code()).OK().Credential)
+}
+
 func TestLeavingOutTheTenantEscapesNoConsent(t *testing.T) {
 	t.Parallel()
 	g := harness.StandardSite.On(t, harness.Bolt)

@@ -105,6 +105,25 @@ func TestALateOverrideIsJudged(t *testing.T) {
 	g.Agent(t).Send("POST", "/open/form", upload+part("_method", "DELETE")+lastPart, typeMultipart).WantError(403, "access_denied")
 }
 
+func TestALateOverrideMakesNoPublicRequestAnAgents(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, harness.Config{Site: "@posts method POST", Directive: harness.AllFlows + "public @posts\nrequire * api.write"})
+	agent, _ := writerOn(t, g)
+	form := upload + part("_method", "DELETE") + lastPart
+	want.Text(t, "the refusal", agent.Send("POST", "/notes", form, typeMultipart).WantError(400, "invalid_request").Message, "X-HTTP-Method-Override")
+	echo := agent.Send("POST", "/notes", form, typeMultipart, "X-HTTP-Method-Override: DELETE").Echo()
+	want.Equal(t, "X-Agent-Status", echo.Header.Get("X-Agent-Status"), "verified")
+}
+
+func TestAFormThatIsTooLargeToHoldCallsIsNotForwardedInPart(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, harness.Config{Site: "@calls {\nmethod POST\npath /api\n}", Directive: harness.AllFlows + "rpc jsonrpc @calls\nrequire * api.write"})
+	agent, _ := writerOn(t, g)
+	form := "text=" + strings.Repeat("x", 1<<20+100)
+	agent.Raw("PUT", "/api", chunked(form), typeForm, "Transfer-Encoding: chunked").WantStatus(413)
+	want.Equal(t, "requests upstream", len(g.Upstream.Received()), 0)
+}
+
 func TestDeniedParameters(t *testing.T) {
 	t.Parallel()
 	g := harness.Start(t, harness.Config{

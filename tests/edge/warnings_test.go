@@ -65,8 +65,11 @@ func TestRoutesThatUndoTheGatewayDrawAWarningAtStart(t *testing.T) {
 	want.Equal(t, "Cache-Control", g.Agent(t).API("GET", "/", g.Agent(t).AnonymousKey()).Header.Get("Cache-Control"), "private, max-age=60")
 	want.NoText(t, "the log", g.Log(t), deferred, unreached)
 
-	g.Reload(t, harness.Config{Site: "header {\nCache-Control max-age=60\n-Server\n}", Directive: harness.AllFlows})
-	want.Text(t, "the log", g.Log(t), deferred)
+	for _, line := range []string{"Cache-Control max-age=60", "Edge-Control max-age=60", "+CDN-Cache-Control max-age=60"} {
+		before := strings.Count(g.Log(t), deferred)
+		g.Reload(t, harness.Config{Site: "header {\n" + line + "\n-Server\n}", Directive: harness.AllFlows})
+		want.Equal(t, "warnings of "+line, strings.Count(g.Log(t), deferred), before+1)
+	}
 	g.Reload(t, harness.Config{Sites: "http://:{$PORT} {\nagent_auth /api/* {\npublic_url {$PUBLIC_URL}\nstore {$STORE}\n" + harness.AllFlows + "}\n}"})
 	want.Text(t, "the log", g.Log(t), unreached)
 }

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
 	"time"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
@@ -131,6 +132,26 @@ func TestRevocationCutsACall(t *testing.T) {
 		<-released
 		post(g.Agent(t), key, getMessage(1, "/notes")).WantError(401, "invalid_token")
 	}
+}
+
+func TestACallThatIsCutWithItsTokenAliveMayHaveActed(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, harness.Config{Directive: withTools})
+	c := connect(t, g, writerKey(t, g))
+	arrived, released := hold(g, "/waits", "")
+	results := make(chan *mcp.CallToolResult, 1)
+	go func() {
+		got, _ := c.CallTool(t.Context(), &mcp.CallToolParams{Name: "api_send", Arguments: harness.JSON{"method": "POST", "path": "/waits"}})
+		results <- got
+	}()
+	<-arrived
+	g.Reload(t, harness.Config{Directive: withTools + "grant api.read"})
+	<-released
+	got := <-results
+	if got == nil {
+		t.Fatal("the call got no result")
+	}
+	result{t, got, got.Content[0].(*mcp.TextContent).Text}.fails("cut the call off", "may have taken effect")
 }
 
 func TestAHangUpEndsTheCall(t *testing.T) {

@@ -95,6 +95,23 @@ func TestRulesSeeTheHeadersOfAProxyInFront(t *testing.T) {
 	want.NoText(t, "the index", outside.call("search_api", nil).ok("/api/health").text, "/api/staff")
 }
 
+func TestAHeaderRefusesACallThatOnlyTheRealRequestCouldMake(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, harness.Config{Global: harness.TrustForwardedFor, Sites: site(`
+		@outside header X-Zone outside
+		@redirected {
+			path /api/*
+			not header X-Forwarded-Proto https
+		}
+		redir @redirected https://api.example
+		GATEWAY
+		reverse_proxy {$UPSTREAM}`, withTools+"deny @outside")})
+	key := writerKey(t, g)
+	connect(t, g, key, "X-Forwarded-Proto", "https", "X-Zone", "outside").get("/api/notes").fails("HTTP 403")
+	want.Equal(t, "requests upstream", len(g.Upstream.Received()), 0)
+	connect(t, g, key, "X-Forwarded-Proto", "https").get("/api/notes").ok()
+}
+
 func TestAnUntrustedClientCannotChooseItsAddress(t *testing.T) {
 	t.Parallel()
 	g := plainSite.On(t, harness.Bolt)

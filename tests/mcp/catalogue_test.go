@@ -1,6 +1,13 @@
 package mcp
 
 import (
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
 	"regexp"
 	"strings"
 	"testing"
@@ -75,7 +82,8 @@ func TestCatalogueNeedsALiveCredential(t *testing.T) {
 	t.Parallel()
 	g := harness.Start(t, harness.Config{Files: notesFile(t), Directive: withCatalogue + "passthrough\nresource /files"})
 	agent := g.Agent(t)
-	agent.Get("/agent/api").WantError(401, "unauthorized")
+	refused := agent.Get("/agent/api").WantError(401, "unauthorized")
+	want.Equal(t, "lists of exposed headers", len(refused.Header.Values("Access-Control-Expose-Headers")), 1)
 	want.Text(t, "the index", agent.API("GET", "/agent/api", boundToken(t, g, "/files")).OK().Body, "a credential for another resource")
 	want.NoText(t, "the index", agent.API("GET", "/agent/api", boundToken(t, g, "/mcp")).OK().Body, "another resource")
 	key := agent.AnonymousKey()
@@ -113,5 +121,35 @@ func TestValidateNamesWhatCannotWork(t *testing.T) {
 		if (got.ExitCode == 0) != (test.says == "") || !strings.Contains(got.Stderr, test.says) {
 			t.Errorf("%s\nshould say %q:\n%s", test.sites, test.says, got.Stderr)
 		}
+	}
+}
+
+func TestRulesAreTriedOverTheProtocolAndHostOfTheRequest(t *testing.T) {
+	t.Parallel()
+	borrowed := httptest.NewTLSServer(nil) // for its certificate, and a client that trusts it
+	defer borrowed.Close()
+	key, err := x509.MarshalPKCS8PrivateKey(borrowed.TLS.Certificates[0].PrivateKey)
+	want.NoError(t, err)
+	files := notesFile(t)
+	files["tls.pem"] = string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: borrowed.Certificate().Raw})) +
+		string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}))
+
+	secure := fmt.Sprint("https://127.0.0.1:", harness.FreePort(t))
+	plain := site("@plain protocol http\n@inner {\nhost inner.example\npath /api/staff\n}\nGATEWAY\nreverse_proxy {$UPSTREAM}", withCatalogue+"deny @plain\ndeny @inner")
+	g := harness.Start(t, harness.Config{Files: files, Sites: plain + strings.Replace(plain, "http://:{$PORT} {",
+		strings.Replace(secure, "127.0.0.1", "", 1)+" {\ntls {$DIR}/tls.pem {$DIR}/tls.pem", 1)})
+	token := writerKey(t, g)
+	want.NoText(t, "the index over http", g.Agent(t).API("GET", "/agent/api", token).OK().Body, "/api/notes")
+
+	for host, listsStaff := range map[string]bool{"outer.example": true, "inner.example": false} {
+		request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, secure+"/agent/api", nil)
+		want.NoError(t, err)
+		request.Host, request.Header = host, http.Header{"Authorization": {"Bearer " + token}}
+		response, err := borrowed.Client().Do(request)
+		want.NoError(t, err)
+		index, err := io.ReadAll(response.Body)
+		want.NoError(t, errors.Join(err, response.Body.Close()))
+		want.Text(t, "the index over https", string(index), "/api/notes")
+		want.Equal(t, "/api/staff is listed at "+host, strings.Contains(string(index), "/api/staff"), listsStaff)
 	}
 }

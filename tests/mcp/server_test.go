@@ -1,6 +1,7 @@
 package mcp
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -89,7 +90,10 @@ func TestMessagesHaveLimits(t *testing.T) {
 	}
 	post(agent, key, batch(11)).WantError(400, "invalid_request")
 	post(agent, key, batch(11)+"x").WantError(400, "invalid_request")
-	agent.Raw("POST", "/mcp", "", append(mcpHeaders(key), "Content-Length: 1048577")...).WantError(413, "invalid_request")
+	agent.Raw("POST", "/mcp", "", append(mcpHeaders(key), "Content-Length: 16777217")...).WantError(413, "invalid_request")
+	for _, size := range []int{1<<20 + 1, 15 << 20} { // from a client that reads only once it has sent all
+		agent.Raw("POST", "/mcp", strings.Repeat(" ", size), append(mcpHeaders(key), fmt.Sprint("Content-Length: ", size))...).WantError(413, "invalid_request")
+	}
 	for _, malformed := range []string{"", "null", "[]", "[null]", "{", `{"jsonrpc":"2.0","id":1,"method":"tools/call"}`, strings.Repeat(`{"a":`, 200_000)} {
 		post(agent, key, malformed).WantStatus(400)
 	}

@@ -100,6 +100,9 @@ func (w *world) approved(a *agent, given terms) {
 	if a.subject != nil {
 		a.subject.linked, a.subject.active, a.subject.blocked, a.subject.given = true, true, false, given
 		a.given.scopes &= a.usable
+		if a.notAfter.Sub(w.now()) <= accessTTL/10 {
+			a.notAfter = w.now().Add(accessTTL)
+		}
 	}
 }
 

@@ -67,8 +67,12 @@ func TestConfiguredClientWinsOverItsDocument(t *testing.T) {
 	g.Provider.Handle("/client", document(id, nil))
 	client := g.Agent(t).OAuthClient(id)
 	wantDeadEnd(t, g, client.Authorization(), 400, "redirect_uri")
-	client.SignIn(harness.NewEmail(), "redirect_uri=editor://callback")
+	tokens := client.SignIn(harness.NewEmail(), "redirect_uri=editor://callback")
 	want.Equal(t, "fetches", g.Provider.Fetches("/"), 0)
+
+	// The document does not inherit the grants of the client that was removed.
+	g.Reload(t, harness.Config{Directive: harness.CodeFlow})
+	client.Refresh(tokens.RefreshToken).WantError(400, "invalid_grant")
 }
 
 func TestRegistrationEchoesWhatWasAccepted(t *testing.T) {

@@ -140,3 +140,14 @@ func TestSiteDecidesWhoMayApprove(t *testing.T) {
 	want.Equal(t, "status", page.Status, 403)
 	want.Equal(t, "mails", g.Mail.Count(outsider), 0)
 }
+
+func TestARefusalPastTheLimitStillSpendsItsLink(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, harness.Config{Directive: limitedSite + "rate_limit subject 1 1h"})
+	client, email := g.Agent(t).OAuthClient("desk"), harness.NewEmail()
+	client.SignIn(email)
+	asked := client.Authorization()
+	page := g.Person(t, email).Staying().Consent(asked.URL)
+	want.Equal(t, "error", page.Press(1).Returned(asked).Get("error"), "access_denied")
+	want.Text(t, "a second answer", page.Press(0).Text(), "no longer works")
+}

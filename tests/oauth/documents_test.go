@@ -112,5 +112,8 @@ func TestFloodOfUnknownDocumentsIsBoundedAndBlocksNoGrant(t *testing.T) {
 	if fetches := g.Provider.Fetches("/unknown/"); fetches >= asked {
 		t.Errorf("%d requests caused %d fetches", asked, fetches)
 	}
+	other := agent.OAuthClient(publish(g.Provider, nil))
+	other.Refresh(tokens.RefreshToken).WantStatus(503)
+	client.Refresh(tokens.AccessToken).WantStatus(503)
 	client.Refresh(tokens.RefreshToken).Tokens()
 }

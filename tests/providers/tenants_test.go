@@ -84,3 +84,23 @@ func TestRevocationEndsItsTenantOrAll(t *testing.T) {
 		}
 	})
 }
+
+func TestATenantsRevocationRefusesOlderIDJAGsWithoutATenant(t *testing.T) {
+	t.Parallel()
+	harness.StandardSite.Each(t, func(t *testing.T, g *harness.Gateway) {
+		for _, revoke := range revocationKinds {
+			for _, registeredAs := range [][]provider.Change{nil, {inTenant("acme")}} {
+				agent := g.Agent(t)
+				ada, bob := namesakes()
+				token := agent.Verified(ada, registeredAs...).Credential
+				unspent, elsewhere := g.IDJAG(ada), g.IDJAG(bob, inTenant("globex"))
+
+				revoke(agent, g, ada, inTenant("acme"))
+				want.Dead(t, agent, token)
+				agent.AuthIDJAG(unspent).WantError(400, "expired")
+				agent.AuthIDJAG(elsewhere).OK()
+				agent.Verified(ada, harness.AfterRevocation)
+			}
+		}
+	})
+}

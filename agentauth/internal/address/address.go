@@ -53,6 +53,12 @@ func Normalize(text string) (string, error) {
 	return local + "@" + domain, nil
 }
 
+// Canonical is [Normalize], with "" for text that is not an address.
+func Canonical(text string) string {
+	email, _ := Normalize(text)
+	return email
+}
+
 // NormalizeDomain returns a domain as [Normalize] would, or text that is not one.
 func NormalizeDomain(domain string) string {
 	if isASCII(domain) {

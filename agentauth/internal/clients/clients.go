@@ -17,6 +17,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
 // The codes of an [Error].
@@ -69,6 +70,11 @@ type Client struct {
 	secretHash []byte
 	keys       *tokens.ClientKeys
 	keysURL    string
+}
+
+// Agent returns the client as registrations and events name it.
+func (c *Client) Agent() storage.Agent {
+	return storage.Agent{ClientID: protocol.StoredClientID(c.ID), Name: c.Name, Configured: c.Kind == Configured && c.Name != ""}
 }
 
 // Redirect returns where the client's code goes, if uri is one of its own. A

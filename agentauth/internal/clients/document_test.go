@@ -137,7 +137,7 @@ func TestFetchesAreBudgeted(t *testing.T) {
 	w.lookup(late, CodeUnavailable)
 	w.lookup(known, accepted)
 	w.lookup(w.publish("/listed", nil), accepted)
-	if got := ask(Asker{Vouched: func() bool { return true }}, late); got != accepted {
+	if got := ask(Asker{Vouched: func(id string) bool { return id == late }}, late); got != accepted {
 		t.Errorf("the holder of a grant got %s", got)
 	}
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/limiter"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 )
@@ -33,8 +33,8 @@ type Asker struct {
 	// Address is the caller's, as rate limits name it.
 	Address string
 	// Vouched, if set, is asked once the budget for fetches is spent. It reports
-	// whether the request holds a grant, which no neighbour may then block.
-	Vouched func() bool
+	// whether the request holds a grant of that client, which no neighbour may then block.
+	Vouched func(clientID string) bool
 }
 
 // Memory holds what was fetched from one site's clients. It is meant to outlive
@@ -42,12 +42,12 @@ type Asker struct {
 type Memory struct {
 	documents shelf[Client]
 	keySets   shelf[tokens.ClientKeys]
-	fetches   *front.Limiter
+	fetches   *limiter.Limiter
 }
 
 // NewMemory returns a memory that holds nothing.
 func NewMemory() *Memory {
-	return &Memory{documents: newShelf[Client](), keySets: newShelf[tokens.ClientKeys](), fetches: front.NewLimiter()}
+	return &Memory{documents: newShelf[Client](), keySets: newShelf[tokens.ClientKeys](), fetches: limiter.New()}
 }
 
 // mayFetch counts a fetch, unless that would exceed a budget.
@@ -120,7 +120,7 @@ func (s source[T]) mayFetch(asker Asker) bool {
 	location, err := url.Parse(s.url)
 	return r.isListed(s.clientID) ||
 		err == nil && r.memory.mayFetch(asker.Address, hostOf(location), r.now()) ||
-		asker.Vouched != nil && asker.Vouched()
+		asker.Vouched != nil && asker.Vouched(s.clientID)
 }
 
 func hostOf(u *url.URL) string { return strings.ToLower(u.Hostname()) }

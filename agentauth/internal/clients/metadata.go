@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -86,6 +85,7 @@ func (m *metadata) giveKeys(client *Client, publicURL string) (err error) {
 // usableRedirects returns the distinct URIs that can receive a code, and what
 // is wrong with the first that cannot.
 func usableRedirects(uris, hosts []string) (usable []protocol.Redirect, flaw error) {
+	seen := map[protocol.Redirect]bool{}
 	for _, uri := range uris {
 		redirect, err := protocol.ParseRedirect(uri)
 		switch {
@@ -93,8 +93,8 @@ func usableRedirects(uris, hosts []string) (usable []protocol.Redirect, flaw err
 			flaw = cmp.Or(flaw, err)
 		case !redirect.IsAmong(hosts):
 			flaw = cmp.Or(flaw, errHostNotListed)
-		case !slices.Contains(usable, redirect):
-			usable = append(usable, redirect)
+		case !seen[redirect]:
+			usable, seen[redirect] = append(usable, redirect), true
 		}
 	}
 	return usable, flaw

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -41,14 +42,15 @@ func (c *Core) BeginAttempt(ctx context.Context, caller Caller, ref ClaimRef, gi
 		if err != nil {
 			return Outcome{}, err
 		}
-		out := outcomeFor(open.reg)
-		if out.Attempt, err = t.mailedAttempt(open, email); out.Attempt != nil || err != nil {
-			return out, err
-		}
 		if _, err := narrow(wished(t.offered(open), open.claim.TokenScopes), wish); err != nil {
 			return Outcome{}, err
 		}
-		open.claim.Scopes = wished(open.claim.Scopes, wish)
+		out := outcomeFor(open.reg)
+		if scopes := wished(open.claim.Scopes, wish); len(scopes) < len(open.claim.Scopes) {
+			open.claim.Scopes = scopes // so a mail that is out stands for too much
+		} else if out.Attempt, err = t.mailedAttempt(open, email); out.Attempt != nil || err != nil {
+			return out, err
+		}
 		if err := t.spendAttempt(open.kind, email); err != nil {
 			return Outcome{}, err
 		}
@@ -66,11 +68,12 @@ func (c *Core) BeginAttempt(ctx context.Context, caller Caller, ref ClaimRef, gi
 }
 
 func (t *txn) attemptAddress(c ceremony, email string) (string, error) {
-	if email == "" {
-		email = c.reg.Email
+	named := c.reg.Email
+	if c.reg.Flow == storage.FlowProvider && c.claim.Attempt != nil {
+		named = c.claim.Attempt.Email
 	}
-	email, err := t.claimAddress(email, c.kind == storage.MailedCode)
-	if err == nil && c.reg.Flow != storage.FlowAnonymous && email != c.reg.Email {
+	email, err := t.claimAddress(cmp.Or(email, named), c.kind == storage.MailedCode)
+	if err == nil && c.reg.Flow != storage.FlowAnonymous && email != named {
 		return "", refuse(InvalidRequest, "Only an anonymous registration may name a new address; leave it out, or register again.")
 	}
 	return email, err

@@ -3,19 +3,15 @@ package core
 import (
 	"cmp"
 	"context"
-	"time"
-
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
 // The person's half of the authorization-code flow. The request travels with
 // their browser, so no stranger's request is stored, but for a mail that they paid for.
-
-const authorizationCodeLifetime = time.Minute
 
 // Authorization is an OAuth client's request, whose form has been checked.
 type Authorization struct {
@@ -46,7 +42,7 @@ func (c *Core) Authorize(ctx context.Context, caller Caller, a Authorization, by
 		}
 		start := Start{Type: protocol.GrantAuthorizationCode, Agent: a.Agent, Ceremonies: []storage.Ceremony{storage.Redirect}}
 		reg := t.newRegistration(storage.FlowOAuth, start)
-		reg.Email = normalized(given)
+		reg.Email = address.Canonical(given)
 		t.create(reg)
 		open, offer := t.offerClaim(reg, &storage.Claim{
 			Scopes: a.Scopes, RedirectURI: a.Redirect.String(), Challenge: a.Challenge,
@@ -57,34 +53,34 @@ func (c *Core) Authorize(ctx context.Context, caller Caller, a Authorization, by
 			return "", err
 		}
 		terms.Resource = a.Resource
-		if err := t.approve(open, agree, terms); err != nil {
-			return "", err
-		}
-		open.claim.ExpiresAt = t.at.Add(authorizationCodeLifetime)
-		t.saveClaim(open)
-		return offer.Token, nil
+		return offer.Token, t.approve(open, agree, terms)
 	})
 }
 
-// Decline notes that a person refused a client.
+// Decline notes that a person refused a client, as often as their limit allows.
 func (c *Core) Decline(ctx context.Context, caller Caller, a Authorization, by Approver) error {
 	return c.update(ctx, caller, func(t *txn) error {
 		given, err := t.spendProof(by)
+		if ReasonOf(err) == RateLimited {
+			return nil // the proof is spent all the same
+		}
 		event := t.record(EventClaimDenied, nil)
-		event.Email, event.Agent, event.By = normalized(given), a.Agent, byOwner
+		event.Email, event.Agent, event.By = address.Canonical(given), a.Agent, byOwner
 		return err
 	})
 }
 
 // Admit returns the address of whoever decides, if agents may act for it.
 func (c *Core) Admit(ctx context.Context, by Approver) (email string, err error) {
-	var given string
-	err = c.view(ctx, func(t *txn) (err error) {
-		given, err = t.addressOf(by)
-		return err
-	})
+	given := by.SignedInAs
+	if given == "" {
+		err = c.view(ctx, func(t *txn) (err error) {
+			given, err = t.addressOf(by)
+			return err
+		})
+	}
 	var accounts map[string]*directory.Account
-	if email = normalized(given); err == nil && c.directory != nil {
+	if email = address.Canonical(given); err == nil && c.directory != nil {
 		accounts, err = c.fetchAccount(ctx, nil, needAccount{email, address.Spelling(given)})
 	}
 	if err != nil {
@@ -114,5 +110,5 @@ func (t *txn) spendProof(by Approver) (string, error) {
 	if by.SignedInAs == "" {
 		remove(t, storage.Secrets, tokenKey(by.Proof.Token))
 	}
-	return given, t.spend(budget{"subject", normalized(given), t.cfg.RateLimits.Subject})
+	return given, t.spend(budget{"subject", address.Canonical(given), t.cfg.RateLimits.Subject})
 }

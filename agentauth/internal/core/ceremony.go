@@ -2,6 +2,7 @@ package core
 
 import (
 	"slices"
+	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -40,6 +41,8 @@ var ceremonies = map[storage.Ceremony]struct {
 	moves []move
 	// yields is what the agent collects. Nil is the bearer token that it asked for.
 	yields []storage.Kind
+	// collectWithin is from the approval. Zero leaves the agent at least ttl code.
+	collectWithin time.Duration
 }{
 	storage.MailedCode: {
 		page:  protocol.AuthView,
@@ -60,9 +63,10 @@ var ceremonies = map[storage.Ceremony]struct {
 	},
 	// Nothing is stored until the person agrees, so there is nothing to refuse.
 	storage.Redirect: {
-		key:    storage.AuthorizationCode,
-		moves:  []move{agree, collect},
-		yields: []storage.Kind{storage.AccessToken, storage.RefreshToken},
+		key:           storage.AuthorizationCode,
+		moves:         []move{agree, collect},
+		yields:        []storage.Kind{storage.AccessToken, storage.RefreshToken},
+		collectWithin: time.Minute,
 	},
 }
 

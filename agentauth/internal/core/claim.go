@@ -88,10 +88,13 @@ func (t *txn) approve(c ceremony, by move, terms storage.Terms) error {
 	if err != nil {
 		return err
 	}
-	c.claim.ExpiresAt = max(c.claim.ExpiresAt, t.at.Add(t.cfg.TTL.Code.Std())) // time to collect
-	if c.claim.NotAfter.Passed(t.at) {
-		// The person took longer than the ID-JAG counts, and their word is the newer one.
-		c.claim.NotAfter = t.at.Add(t.cfg.TTL.AccessToken.Std())
+	c.claim.ExpiresAt = max(c.claim.ExpiresAt, t.at.Add(t.cfg.TTL.Code.Std()))
+	if limit := ceremonies[c.kind].collectWithin; limit > 0 {
+		c.claim.ExpiresAt = t.at.Add(limit)
+	}
+	if lifetime := t.cfg.TTL.AccessToken.Std(); c.claim.NotAfter.Passed(t.at.Add(lifetime / 10)) {
+		// The person left the agent no time to use the ID-JAG, and their word is the newer one.
+		c.claim.NotAfter = t.at.Add(lifetime)
 	}
 	if err := t.advance(c, by); err != nil {
 		return err

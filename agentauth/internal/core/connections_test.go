@@ -2,12 +2,15 @@ package core_test
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/coretest"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -56,5 +59,34 @@ func TestMadeUpTokensDoNotQueueAmongTheWriters(t *testing.T) {
 	must(t, s.LogOut(t.Context(), "lgn_made-up"))
 	if writes != 0 {
 		t.Errorf("%d write transactions", writes)
+	}
+}
+
+type failingMailer struct{}
+
+func (failingMailer) Send(context.Context, mail.Message) error { return errors.New("450 try later") }
+
+func TestAFailedMailGivesBackOnlyWhatItCost(t *testing.T) {
+	onePerHour := func(o *core.Options) {
+		o.Config.RateLimits = config.RateLimits{Mail: config.Limit{Count: 1, Window: config.Duration(time.Hour)}}
+	}
+	s := coretest.New(t, onePerHour)
+	failing := coretest.New(t, func(o *core.Options) {
+		onePerHour(o)
+		o.Store, o.Mailer = s.Store, failingMailer{}
+	})
+	s.Verified("subject", ada)
+	if failing.MailLogin(t.Context(), core.Caller{}, "bob@example.com") == nil {
+		t.Fatal("the mail did not fail")
+	}
+	must(t, s.MailLogin(t.Context(), core.Caller{}, "bob@example.com"))
+
+	if failing.MailOwner(t.Context(), core.Caller{}, ada) == nil {
+		t.Fatal("the owner's mail did not fail")
+	}
+	wantReason(t, s.MailLogin(t.Context(), core.Caller{}, "cy@example.com"), core.RateLimited)
+	must(t, s.MailOwner(t.Context(), core.Caller{}, ada))
+	if last := s.Mails[len(s.Mails)-1]; last.To != ada {
+		t.Errorf("the last mail went to %s, not to the owner whose link was lost", last.To)
 	}
 }

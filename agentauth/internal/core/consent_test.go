@@ -8,6 +8,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/coretest"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
@@ -134,5 +135,77 @@ func TestALaterAddressOverridesThePhoneThatLinkedASubject(t *testing.T) {
 	summary, _, err := s.Show(t.Context(), byPhone.RegistrationID)
 	if err != nil || summary.Email != "bob@example.com" || s.Works(byPhone) {
 		t.Errorf("want Bob's, and no token left that is Ada's; got %+v (%v)", summary.Registration, err)
+	}
+}
+
+func TestAnAddressThatNobodyApprovedChangesNoLink(t *testing.T) {
+	s := coretest.New(t, func(o *core.Options) {
+		o.Config.Users, o.Config.UnknownUsers = &config.Users{}, config.CreateUnknownUsers
+		o.Config.Providers = append(o.Config.Providers, config.Provider{Issuer: "https://other.example", FirstLink: config.FirstLinkConfirmExisting})
+	})
+	s.Accounts[ada] = &directory.Account{ID: "7"}
+	const trusted, confirming = 0, 1
+	present := func(provider int, email string) core.Outcome {
+		start := s.Identity("subject", email)
+		start.Ceremonies, start.Identity.Provider, start.Identity.Phone = typed, &s.Config.Providers[provider], "+15550100"
+		return s.Must(s.StartWithIdentity(t.Context(), core.Caller{}, start))
+	}
+	first := present(confirming, "")
+	asked := present(confirming, ada)
+	s.Must(s.BeginAttempt(t.Context(), core.Caller{}, core.ClaimRef{Token: asked.Claim.Token, Ceremony: storage.TypedCode}, "", nil))
+	if listed, err := s.Connections(t.Context(), ada); len(listed) > 0 || err != nil || s.Works(first) {
+		t.Fatalf("during the step-up, the owner has %+v (%v), or the earlier token works", listed, err)
+	}
+	if second := present(confirming, ""); !s.Works(second) || s.Works(first) {
+		t.Error("want the phone's new token to work, and the one that ended to stay dead")
+	}
+
+	present(confirming, ada)
+	present(trusted, ada)
+	if out := present(confirming, ada); out.Bearer != nil {
+		t.Error("the subject acts for the address without its owner's approval")
+	}
+}
+
+func TestReuseAfterManyRefreshesRevokesWithinTheGrace(t *testing.T) {
+	s := coretest.New(t, nil)
+	for further, wanted := range map[int]bool{63: true, 64: false} {
+		first := readBack(t, s, core.Choice{Scopes: s.Config.Grant})
+		latest := first
+		for range 1 + further {
+			latest = s.Must(s.Refresh(t.Context(), core.Caller{}, latest.RefreshToken.Token))
+		}
+		for _, out := range []core.Outcome{first, latest} {
+			if _, err := s.Refresh(t.Context(), core.Caller{}, out.RefreshToken.Token); (err == nil) != wanted {
+				t.Errorf("after %d further refreshes and a reuse, a refresh gets %v", further, err)
+			}
+		}
+	}
+}
+
+func TestAnApprovalJustBeforeItsIDJAGRunsOutCanBeCollected(t *testing.T) {
+	s := coretest.New(t, func(o *core.Options) {
+		confirmAll(o)
+		o.Config.TTL.AccessToken = config.Duration(5 * time.Minute)
+	})
+	out := s.Must(stepUp(t, s))
+	s.Wait(5*time.Minute - time.Second)
+	must(t, s.MailLink(t.Context(), core.Caller{}, visitOf(out.Attempt.URLs[storage.TypedCode])))
+	must(t, s.Approve(t.Context(), core.Caller{}, lastLink(s), core.Choice{Scopes: s.Config.Grant}, out.Attempt.TypedCode))
+	s.Wait(5 * time.Second)
+	token := s.Must(s.Collect(t.Context(), core.Caller{}, core.ClaimRef{Token: out.Claim.Token, Ceremony: storage.TypedCode})).Bearer
+	if lifetime := token.ExpiresAt.Sub(token.IssuedAt); lifetime != 5*time.Minute-5*time.Second {
+		t.Errorf("the token lasts %v", lifetime)
+	}
+}
+
+func TestAnotherAgentOfASubjectDoesNotInheritAClientsName(t *testing.T) {
+	s := coretest.New(t, nil)
+	start := s.Identity("subject", ada)
+	start.Agent = storage.Agent{ClientID: "desk", Name: "Company Desk", Configured: true}
+	s.Must(s.StartWithIdentity(t.Context(), core.Caller{}, start))
+	summary, _, err := s.Show(t.Context(), s.Verified("subject", ada).RegistrationID)
+	if err != nil || summary.Agent != (storage.Agent{}) {
+		t.Errorf("the agent is %+v (%v)", summary.Agent, err)
 	}
 }

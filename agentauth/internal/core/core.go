@@ -3,9 +3,9 @@
 //
 // Each exported method is one step of the protocol. A step is one storage
 // transaction that includes its audit events; a step that is refused writes
-// nothing, except that a wrong code and a reused refresh token leave their
-// mark. Every credential comes from [txn.issue], and every use of one goes
-// through [txn.holder].
+// nothing, except that a wrong code, and a reused code or refresh token, leave
+// their mark. Every credential comes from [txn.issue], and every use of one
+// goes through [txn.holder].
 package core
 
 import (

@@ -58,7 +58,7 @@ func (t *txn) ceremonyOf(visit Visit) (c ceremony, proven bool, err error) {
 	if err := t.stillOpen(c); err != nil {
 		return c, false, err
 	}
-	isOwner := normalized(visit.SignedInAs) == attempt.Email
+	isOwner := address.Canonical(visit.SignedInAs) == attempt.Email
 	if isOwner { // Their login knows the spelling better than their agent does.
 		attempt.Spelling = cmp.Or(address.Spelling(visit.SignedInAs), attempt.Spelling)
 	}
@@ -120,7 +120,7 @@ func (c *Core) MailLink(ctx context.Context, caller Caller, visit Visit) error {
 		}
 		attempt := open.claim.Attempt
 		if !attempt.MailPaid {
-			return t.linkMail(open), t.spendMail(forClaim, attempt.Email)
+			return t.linkMail(open), t.spendMail(attempt.Email)
 		}
 		attempt.MailPaid = false
 		t.saveClaim(open)
@@ -129,7 +129,7 @@ func (c *Core) MailLink(ctx context.Context, caller Caller, visit Visit) error {
 	if err != nil {
 		return err
 	}
-	return c.send(ctx, caller, forClaim, message)
+	return c.send(ctx, caller, message, c.claimMailCost(message.To))
 }
 
 // ShowCode makes a code for the person to read to the agent, in place of any

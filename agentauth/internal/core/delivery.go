@@ -14,7 +14,7 @@ func (c *Core) mailAttempt(ctx context.Context, caller Caller, out Outcome) erro
 	if out.Attempt.mail == nil {
 		return nil
 	}
-	sendErr := c.send(ctx, caller, forClaim, out.Attempt.mail)
+	sendErr := c.send(ctx, caller, out.Attempt.mail, c.claimMailCost(out.Attempt.mail.To))
 	err := c.update(context.WithoutCancel(ctx), caller, func(t *txn) error {
 		reg, claim := t.registration(out.RegistrationID), t.claim(out.RegistrationID)
 		if reg == nil || claim == nil || claim.State != storage.ClaimOpen || claim.Attempt == nil || claim.Attempt.ID != out.Attempt.ID {
@@ -37,8 +37,8 @@ func (c *Core) mailAttempt(ctx context.Context, caller Caller, out Outcome) erro
 	return err
 }
 
-// send delivers a mail that has been paid for, or gives the payment back.
-func (c *Core) send(ctx context.Context, caller Caller, why purpose, message *mail.Message) error {
+// send delivers a mail that has been paid for, or gives its cost back.
+func (c *Core) send(ctx context.Context, caller Caller, message *mail.Message, cost []budget) error {
 	ctx = context.WithoutCancel(ctx) // or a caller could hang up and mail for free
 	err := c.mailer.Send(ctx, *message)
 	// Any other answer to a mistyped address would tell which mailboxes exist.
@@ -47,7 +47,7 @@ func (c *Core) send(ctx context.Context, caller Caller, why purpose, message *ma
 	}
 	// If the refund fails too, the mail's error is still the one to report.
 	_ = c.update(ctx, caller, func(t *txn) error {
-		t.refundMail(why, message.To)
+		t.refund(cost)
 		return nil
 	})
 	return &Outage{Of: "the mail server", Err: err}

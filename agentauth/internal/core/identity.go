@@ -1,7 +1,6 @@
 package core
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -57,7 +56,9 @@ func (c *Core) StartWithIdentity(ctx context.Context, caller Caller, start Ident
 			return Outcome{}, err
 		}
 		reg.Type, reg.Platform, reg.ContextID = start.Type, id.Platform, id.ContextID
-		reg.Agent = cmp.Or(start.Agent, reg.Agent)
+		if start.Agent != (storage.Agent{}) || reg.Agent.ClientID != "" { // only a client may go by its name
+			reg.Agent = start.Agent
+		}
 		o := order{kind: start.Wanted, scopes: scopes, resources: resources, platform: id.Platform, notAfter: t.at.Add(c.cfg.TTL.AccessToken.Std())}
 		if t.needsApproval(reg, id, who) {
 			return t.stepUp(reg, start, who, o, nil)
@@ -82,7 +83,7 @@ func (t *txn) acceptIdentity(start IdentityStart, subject subject) error {
 		return err
 	}
 	id := start.Identity
-	if storage.At(id.IssuedAt) <= max(subject.RevokedAt, t.subject(id.Provider.Issuer, "", id.Subject).RevokedAt) {
+	if storage.At(id.IssuedAt) <= t.revokedAt(subject, id) {
 		return refuse(SubjectRevoked, "The provider revoked this subject after the ID-JAG was issued; get a fresh one.")
 	}
 	if !t.firstUse("id-jag", id.Provider.Issuer, id.TokenID, id.ExpiresAt) {
@@ -129,7 +130,7 @@ func (t *txn) delegate(reg *storage.Registration, who person, scopes []string) {
 	isNew := reg.Status != storage.StatusVerified
 	if isNew {
 		reg.Scopes = scopes
-		if reg.Email != "" {
+		if reg.Owner() != "" {
 			remove(t, storage.Claims, reg.ID) // a step-up that is no longer needed
 		}
 	} else {

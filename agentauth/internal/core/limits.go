@@ -89,37 +89,38 @@ func (t *txn) senderBudget(why purpose) budget {
 	return budget{"mail_ip", string(why) + t.caller.Network(), t.cfg.RateLimits.MailIP}
 }
 
-func (t *txn) addressBudget(why purpose, email string) budget {
-	return budget{MailAddressLimit, string(why) + email, t.cfg.RateLimits.MailAddress}
+func (c *Core) addressBudget(why purpose, email string) budget {
+	return budget{MailAddressLimit, string(why) + email, c.cfg.RateLimits.MailAddress}
 }
 
-func (t *txn) siteBudget(why purpose) budget {
-	return budget{"mail", string(why), t.cfg.RateLimits.Mail}
+func (c *Core) siteBudget(why purpose) budget {
+	return budget{"mail", string(why), c.cfg.RateLimits.Mail}
 }
 
-func (t *txn) spendMail(why purpose, email string) error {
-	return t.spend(t.senderBudget(why), t.addressBudget(why, email), t.siteBudget(why))
+func (t *txn) spendMail(email string) error {
+	return t.spend(t.senderBudget(forClaim), t.addressBudget(forClaim, email), t.siteBudget(forClaim))
 }
 
 // spendAttempt pays for an attempt and its first mail. The address pays only
 // when that goes out, or strangers could use up its budget unnoticed.
 func (t *txn) spendAttempt(kind storage.Ceremony, email string) error {
 	if kind == storage.MailedCode {
-		return t.spendMail(forClaim, email)
+		return t.spendMail(email)
 	}
 	return t.spend(t.senderBudget(forClaim), t.siteBudget(forClaim))
 }
 
-// refundMail undoes spendMail for a mail that did not go out. The caller's own
-// budget stays spent, or undeliverable addresses would be free to try.
-func (t *txn) refundMail(why purpose, email string) {
-	for _, b := range []budget{t.addressBudget(why, email), t.siteBudget(why)} {
+// claimMailCost is what a claim's mail gives back if it does not go out. The
+// caller's own budget stays spent, or undeliverable addresses would be free to try.
+func (c *Core) claimMailCost(email string) []budget {
+	return []budget{c.addressBudget(forClaim, email), c.siteBudget(forClaim)}
+}
+
+func (t *txn) refund(budgets []budget) {
+	for _, b := range budgets {
 		if window := get(t, storage.Counters, b.key()); window != nil && window.Count > 0 {
 			window.Count--
 			put(t, storage.Counters, b.key(), window)
 		}
-	}
-	if why == forLogin {
-		remove(t, storage.Counters, liveLinkKey(email))
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/mail"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
@@ -17,11 +18,12 @@ import (
 // Anyone can use up an address's budget, so that refuses only while an earlier
 // link still works.
 func (c *Core) MailLogin(ctx context.Context, caller Caller, given string) error {
-	return c.mailLogin(ctx, caller, given, func(t *txn, email string) error {
-		if !t.hasLiveLink(email) && t.usedUp(t.addressBudget(forLogin, email)) {
-			return t.spend(t.senderBudget(forLogin), t.siteBudget(forLogin))
+	return c.mailLogin(ctx, caller, given, func(t *txn, email string) ([]budget, error) {
+		cost := []budget{t.addressBudget(forLogin, email), t.siteBudget(forLogin)}
+		if !t.usedUp(liveLink(email)) && t.usedUp(cost[0]) {
+			cost = cost[1:]
 		}
-		return t.spendMail(forLogin, email)
+		return cost, t.spend(append([]budget{t.senderBudget(forLogin)}, cost...)...)
 	})
 }
 
@@ -30,11 +32,11 @@ func (c *Core) MailLogin(ctx context.Context, caller Caller, given string) error
 // a link unless they have one.
 func (c *Core) MailOwner(ctx context.Context, caller Caller, given string) error {
 	caller.Doubted = true
-	err := c.mailLogin(ctx, caller, given, func(t *txn, email string) error {
-		if t.hasLiveLink(email) || t.userBy(storage.UsersByEmail, email) == nil {
-			return refuse(NotFound, "No link is needed.")
+	err := c.mailLogin(ctx, caller, given, func(t *txn, email string) ([]budget, error) {
+		if t.usedUp(liveLink(email)) || t.userBy(storage.UsersByEmail, email) == nil {
+			return nil, refuse(NotFound, "No link is needed.")
 		}
-		return nil
+		return nil, nil
 	})
 	if ReasonOf(err) == NotFound {
 		return nil
@@ -42,34 +44,32 @@ func (c *Core) MailOwner(ctx context.Context, caller Caller, given string) error
 	return err
 }
 
-func (c *Core) mailLogin(ctx context.Context, caller Caller, given string, pay func(t *txn, email string) error) error {
+func (c *Core) mailLogin(ctx context.Context, caller Caller, given string, pay func(t *txn, email string) (cost []budget, err error)) error {
 	email, err := c.claimAddress(given, true)
 	if err != nil {
 		return err
 	}
 	lifetime := c.cfg.TTL.Code.Std()
 	token := newToken(storage.Login)
-	err = c.update(ctx, caller, func(t *txn) error {
-		if err := pay(t, email); err != nil {
-			return err
+	cost, err := produce(ctx, c, caller, func(t *txn) ([]budget, error) {
+		cost, err := pay(t, email)
+		if err != nil {
+			return nil, err
 		}
 		end := t.saveBriefly(token, storage.Secret{Kind: storage.Login, Email: email, Spelling: address.Spelling(given)})
 		// A link in its last moments is of no use to someone who has yet to find it.
-		put(t, storage.Counters, liveLinkKey(email), &storage.Window{Count: 1, EndsAt: end.Add(-min(lifetime/4, time.Minute))})
-		return nil
+		put(t, storage.Counters, liveLink(email).key(), &storage.Window{Count: 1, EndsAt: end.Add(-min(lifetime/4, time.Minute))})
+		return append(cost, liveLink(email)), nil
 	})
 	if err != nil {
 		return err
 	}
 	link := protocol.Link(c.cfg.PublicURL, protocol.Connections, token)
-	return c.send(ctx, caller, forLogin, &mail.Message{To: email, Link: link, ExpiresIn: lifetime})
+	return c.send(ctx, caller, &mail.Message{To: email, Link: link, ExpiresIn: lifetime}, cost)
 }
 
-func (t *txn) hasLiveLink(email string) bool {
-	return getOrZero(t, storage.Counters, liveLinkKey(email)).Wait(t.at, 1) > 0
-}
-
-func liveLinkKey(email string) string { return "login_link " + email }
+// liveLink is used up while an address has a link that works.
+func liveLink(email string) budget { return budget{"login_link", email, config.Limit{Count: 1}} }
 
 // LogIn starts a session for an address that the OpenID provider vouched for, in
 // a sign-in whose state is good until then, and once.
@@ -79,7 +79,7 @@ func (c *Core) LogIn(ctx context.Context, caller Caller, given, state string, un
 			return "", refuse(Replayed, "This sign-in was used before; begin another.")
 		}
 		token := newToken(storage.Session)
-		t.saveBriefly(token, storage.Secret{Kind: storage.Session, Email: normalized(given), Spelling: address.Spelling(given)})
+		t.saveBriefly(token, storage.Secret{Kind: storage.Session, Email: address.Canonical(given), Spelling: address.Spelling(given)})
 		return token, nil
 	})
 }
@@ -113,13 +113,13 @@ func (c *Core) LoggedIn(ctx context.Context, token string) (email string, err er
 
 // LogOut ends a login, and with it the mailed link.
 func (c *Core) LogOut(ctx context.Context, token string) error {
-	if known, err := c.Knows(ctx, token); !known {
+	if known, err := c.knows(ctx, token); !known {
 		return err
 	}
 	return c.update(ctx, Caller{}, func(t *txn) error {
 		if login := t.login(token); login != nil {
 			remove(t, storage.Secrets, tokenKey(token))
-			remove(t, storage.Counters, liveLinkKey(login.Email))
+			remove(t, storage.Counters, liveLink(login.Email).key())
 		}
 		return nil
 	})

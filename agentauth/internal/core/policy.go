@@ -7,6 +7,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -23,15 +24,10 @@ func (c *Core) Permit(facts *Facts, account *directory.Account) ([]string, error
 	if facts.Flow == storage.FlowOAuth && c.cfg.AuthorizationCode == nil {
 		return nil, refuse(DeadToken, "This service no longer serves OAuth clients; register another way.")
 	}
-	allowed := c.cfg.Grant
-	if facts.Issuer != "" {
-		provider := c.cfg.Provider(facts.Issuer)
-		if provider == nil {
-			return nil, refuse(DeadToken, "This service no longer trusts the agent's provider; register another way.")
-		}
-		allowed = provider.Grant
+	if facts.Issuer != "" && c.cfg.Provider(facts.Issuer) == nil {
+		return nil, refuse(DeadToken, "This service no longer trusts the agent's provider; register another way.")
 	}
-	return intersect(facts.Scopes, allowed), c.admit(facts.Email, facts.Issuer, account)
+	return intersect(facts.Scopes, c.grantOf(facts.Issuer)), c.admit(facts.Email, facts.Issuer, account)
 }
 
 // admit decides whether agents may act for an address, which may be empty.
@@ -98,7 +94,7 @@ func confine(allowed, wish []string) ([]string, error) {
 	if wish == nil {
 		return allowed, nil
 	}
-	holdsWish := func(root string) bool { return strings.HasPrefix(wish[0]+"/", root+"/") }
+	holdsWish := func(root string) bool { return protocol.IsUnder(wish[0], root) }
 	if allowed != nil && !slices.ContainsFunc(allowed, holdsWish) {
 		return nil, refuse(InvalidTarget, "What was granted is confined to %s; ask for that resource, or name none.", strings.Join(allowed, " and "))
 	}

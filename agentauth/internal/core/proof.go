@@ -48,15 +48,15 @@ func (c *Core) MailProof(ctx context.Context, caller Caller, a Authorization, qu
 		event := t.record(EventClaimRequested, nil)
 		event.Email, event.Agent = email, a.Agent
 		noteTerms(event, storage.Terms{Scopes: a.Scopes, Resource: a.Resource})
-		return t.spendMail(forClaim, email)
+		return t.spendMail(email)
 	})
 	if err != nil {
 		return err
 	}
-	return c.send(ctx, caller, forClaim, &mail.Message{
+	return c.send(ctx, caller, &mail.Message{
 		To: email, Link: protocol.Link(c.cfg.PublicURL, c.cfg.OAuthPath+protocol.Authorize, token), BrowserCode: code, ExpiresIn: c.cfg.TTL.Code.Std(),
 		Request: &mail.Request{Agent: a.Agent, Receiver: a.Redirect.Receiver(), Scopes: c.cfg.DescribeScopes(a.Scopes), IP: caller.IP, At: c.now()},
-	})
+	}, c.claimMailCost(email))
 }
 
 // RequestOf returns the query of the request that a proof is for. It changes nothing.

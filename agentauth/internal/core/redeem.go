@@ -4,7 +4,9 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/base64"
+	"slices"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/tokens"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -36,16 +38,38 @@ func (t *txn) redirectOf(reg *storage.Registration) (protocol.Redirect, bool) {
 	return redirect, err == nil
 }
 
-// admitReceiver holds a grant from before to today's redirect_hosts.
+// admitReceiver holds a grant from before to today's clients and redirect_hosts.
 func (t *txn) admitReceiver(reg *storage.Registration) error {
 	flow := t.cfg.AuthorizationCode
-	if reg.Flow != storage.FlowOAuth || flow == nil || len(flow.RedirectHosts) == 0 || t.cfg.Client(reg.Agent.ClientID) != nil {
+	switch {
+	case reg.Flow != storage.FlowOAuth || flow == nil || t.isConfigured(reg.Agent.ClientID):
+		return nil
+	case reg.Agent.Configured: // and its id is a URL, whose document now answers for it
+		return refuse(DeadToken, "This service no longer lists the client as it was approved; authorize again.")
+	case len(flow.RedirectHosts) == 0:
 		return nil
 	}
 	if redirect, ok := t.redirectOf(reg); !ok || !redirect.IsAmong(flow.RedirectHosts) {
 		return refuse(DeadToken, "This service no longer admits clients at the host that this one was approved for; contact its operator.")
 	}
 	return nil
+}
+
+func (c *Core) isConfigured(clientID string) bool {
+	return slices.ContainsFunc(c.cfg.Clients, func(client config.Client) bool { return protocol.StoredClientID(client.ID) == clientID })
+}
+
+// HoldsGrant reports whether a token is a client's live code or refresh token.
+func (c *Core) HoldsGrant(ctx context.Context, clientID, token string) (holds bool, err error) {
+	err = c.view(ctx, func(t *txn) error {
+		reg := t.holder(t.secret(token, storage.RefreshToken))
+		if approved, err := t.collectable(ClaimRef{token, storage.Redirect}); err == nil {
+			reg = approved.reg
+		}
+		holds = reg != nil && reg.Agent.ClientID == clientID
+		return nil
+	})
+	return holds && err == nil, err
 }
 
 // Redemption is a client's request for the tokens that a code stands for.

@@ -62,10 +62,10 @@ func (t *txn) refresh(token, clientID string, o order) (Outcome, error) {
 func spentAt(secret *storage.Secret, reg *storage.Registration) storage.Instant {
 	const longAgo = 1
 	switch ago, known := reg.Refreshes-secret.Round, uint64(len(reg.RefreshedAt)); {
+	case secret.Kind == storage.RefreshToken && ago > known:
+		return longAgo
 	case secret.SpentAt != 0 || secret.Kind != storage.RefreshToken || ago == 0:
 		return secret.SpentAt
-	case ago > known:
-		return longAgo
 	default:
 		return reg.RefreshedAt[known-ago]
 	}

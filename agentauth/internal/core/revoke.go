@@ -38,7 +38,7 @@ func (t *txn) revokeAndBlock(reg *storage.Registration, by string) bool {
 // RevokeToken ends a credential and all that was issued from it. Any other
 // token changes nothing, and is no error.
 func (c *Core) RevokeToken(ctx context.Context, caller Caller, token string) error {
-	if known, err := c.Knows(ctx, token); !known {
+	if known, err := c.knows(ctx, token); !known {
 		return err
 	}
 	return c.update(ctx, caller, func(t *txn) error {
@@ -66,9 +66,9 @@ func (c *Core) RevokeToken(ctx context.Context, caller Caller, token string) err
 	})
 }
 
-// Knows reports whether a token is stored, live or not. Asking first keeps
+// knows reports whether a token is stored, live or not. Asking first keeps
 // made-up ones out of the queue of writers.
-func (c *Core) Knows(ctx context.Context, token string) (known bool, err error) {
+func (c *Core) knows(ctx context.Context, token string) (known bool, err error) {
 	err = c.view(ctx, func(t *txn) error {
 		known = get(t, storage.Secrets, tokenKey(token)) != nil
 		return nil
@@ -83,9 +83,7 @@ func (c *Core) RevokeSubject(ctx context.Context, caller Caller, revocation *tok
 		if !t.firstUse("revocation", revocation.Provider.Issuer, revocation.TokenID, revocation.IssuedAt.Add(tokens.MaxRevocationAge)) {
 			return refuse(Replayed, "This revocation was received before, and needs no repeating.")
 		}
-		subject := t.subject(revocation.Provider.Issuer, revocation.Tenant, revocation.Subject)
-		subject.RevokedAt = max(subject.RevokedAt, storage.At(revocation.IssuedAt))
-		t.saveSubject(subject, subject.RegistrationID)
+		t.noteRevocation(revocation)
 		for _, reg := range t.revokedBy(revocation) {
 			t.revoke(reg, byProvider)
 		}

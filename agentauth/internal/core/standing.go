@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/directory"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
@@ -64,7 +65,7 @@ func (c *Core) nextStanding(noted Standing, account *directory.Account, now stor
 // the account that the caller saw suggests a need. It returns the account to go on with.
 func (c *Core) Reconcile(ctx context.Context, given string, account *directory.Account) (*directory.Account, error) {
 	drifted := func(t *txn) *storage.User {
-		if user := t.userBy(storage.UsersByEmail, normalized(given)); user != nil && c.Drifted(standingOf(user), account, t.at) {
+		if user := t.userBy(storage.UsersByEmail, address.Canonical(given)); user != nil && c.Drifted(standingOf(user), account, t.at) {
 			return user
 		}
 		return nil

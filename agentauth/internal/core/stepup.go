@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
-
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -37,15 +36,25 @@ func (t *txn) stepUp(reg *storage.Registration, start IdentityStart, who person,
 	if consent != nil && reg.Status.Active() {
 		t.save(reg)
 	} else {
-		reg.Status, reg.Email, reg.Epoch = storage.StatusPending, who.email, t.site.Epoch
-		reg.ExpiresAt, reg.DropAt = claim.ExpiresAt, 0
-		t.create(reg)
-		t.changed(reg.ID)
+		t.awaitApproval(reg, who, claim.ExpiresAt)
 	}
 	out := outcomeFor(reg)
 	open, offer := t.offerClaim(reg, claim, start.Start)
 	out.Claim, out.Attempt = offer, t.beginAttempt(open, who.email, who.spelling, false)
 	return out, nil
+}
+
+// awaitApproval leaves a delegation without credentials until its owner approves.
+func (t *txn) awaitApproval(reg *storage.Registration, who person, until storage.Instant) {
+	if reg.Status.Active() {
+		reg.Generation++
+	}
+	if reg.UserID == "" { // A linked one stays its user's, who may have no address yet.
+		reg.Email = who.email
+	}
+	reg.Status, reg.Epoch, reg.ExpiresAt, reg.DropAt = storage.StatusPending, t.site.Epoch, until, 0
+	t.create(reg)
+	t.changed(reg.ID)
 }
 
 // wrongCodesOf returns the count that a subject's next claim starts with: a fresh

@@ -30,6 +30,27 @@ func (t *txn) saveSubject(s subject, registrationID string) {
 	put(t, storage.Subjects, s.key, s.Subject)
 }
 
+func (t *txn) noteRevocation(revocation *tokens.Revocation) {
+	issuer, sub, at := revocation.Provider.Issuer, revocation.Subject, storage.At(revocation.IssuedAt)
+	named := t.subject(issuer, revocation.Tenant, sub)
+	named.RevokedAt = max(named.RevokedAt, at)
+	t.saveSubject(named, named.RegistrationID)
+	if revocation.Tenant != "" {
+		bare := t.subject(issuer, "", sub)
+		bare.TenantRevokedAt = max(bare.TenantRevokedAt, at)
+		t.saveSubject(bare, bare.RegistrationID)
+	}
+}
+
+// revokedAt returns the time of the latest revocation that covers an ID-JAG.
+// Where either side names no tenant, it could be any.
+func (t *txn) revokedAt(s subject, id *tokens.Identity) storage.Instant {
+	if id.Tenant == "" {
+		return max(s.RevokedAt, s.TenantRevokedAt)
+	}
+	return max(s.RevokedAt, t.subject(id.Provider.Issuer, "", id.Subject).RevokedAt)
+}
+
 // tenantsOf returns the delegations of a sub in every tenant.
 func (t *txn) tenantsOf(issuer, sub string) (delegations []*storage.Registration) {
 	for _, id := range findAll(t, storage.TenantsBySubject, sub) {

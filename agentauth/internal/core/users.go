@@ -150,9 +150,3 @@ func normalize(email string) (string, error) {
 	}
 	return email, nil
 }
-
-// normalized is for an address that has been checked, but is still as it was given.
-func normalized(given string) string {
-	email, _ := address.Normalize(given)
-	return email
-}

@@ -11,6 +11,7 @@ import (
 	"net/http"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/limiter"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
@@ -23,7 +24,7 @@ type server struct {
 	*front.Desk
 	verifier *tokens.Verifier
 	clients  *clients.Registry
-	polls    *front.Limiter
+	polls    *limiter.Limiter
 
 	routes map[string]http.Handler
 	grants map[string][]grant // by grant_type
@@ -51,7 +52,7 @@ type call struct {
 }
 
 // Routes returns the handlers of the dialects that are on, by path.
-func Routes(desk *front.Desk, verifier *tokens.Verifier, registry *clients.Registry, polls *front.Limiter) map[string]http.Handler {
+func Routes(desk *front.Desk, verifier *tokens.Verifier, registry *clients.Registry, polls *limiter.Limiter) map[string]http.Handler {
 	s := &server{Desk: desk, verifier: verifier, clients: registry, polls: polls, routes: map[string]http.Handler{}, grants: map[string][]grant{}}
 	for _, add := range []func(){s.v01, s.idJAG, s.identity, s.v06, s.authKit, s.codeFlow, s.oauth, s.events} {
 		add()

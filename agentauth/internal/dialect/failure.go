@@ -52,7 +52,7 @@ var commonErrors = errorTable{
 	core.ClaimRefused:      claimExpired,
 	core.AlreadyClaimed:    {http.StatusConflict, "claimed_or_in_flight"},
 	core.MailInFlight:      {http.StatusConflict, "claimed_or_in_flight"},
-	core.NotSignedIn:       {http.StatusUnauthorized, "login_required"},
+	core.NotSignedIn:       loginRequired,
 	core.WrongAccount:      accessDenied,
 }
 

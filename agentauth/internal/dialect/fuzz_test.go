@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/limiter"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
@@ -31,9 +32,9 @@ func FuzzRequest(f *testing.F) {
 	})
 	log := slog.New(slog.DiscardHandler)
 	routes := Routes(&front.Desk{
-		Config: site.Config, Core: site.Core, Failures: front.NewLimiter(), Metrics: metrics.For("test"), Log: log,
+		Config: site.Config, Core: site.Core, Failures: limiter.New(), Metrics: metrics.For("test"), Log: log,
 		ClientIP: func(*http.Request) string { return "" },
-	}, tokens.NewVerifier(site.Config, tokens.NewKeyCache(), time.Now, log), clients.NewRegistry(site.Config, clients.NewMemory(), time.Now, log), front.NewLimiter())
+	}, tokens.NewVerifier(site.Config, tokens.NewKeyCache(), time.Now, log), clients.NewRegistry(site.Config, clients.NewMemory(), time.Now, log), limiter.New())
 	paths := slices.Sorted(maps.Keys(routes))
 	for i := range paths {
 		for _, body := range []string{

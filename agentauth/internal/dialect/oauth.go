@@ -5,9 +5,8 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
-
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
@@ -79,9 +78,9 @@ func (s *server) writeToken(c *call, out core.Outcome) error {
 // authenticate returns the client that sent a request. held is the code or the
 // refresh token that it brings, if any.
 func (s *server) authenticate(c *call, f *form, held string) (*clients.Proof, core.Client, error) {
-	asker := clients.Asker{Address: c.caller.Network(), Vouched: func() bool {
-		known, _ := s.Core.Knows(c.ctx, held) // in an outage, the step says so
-		return known
+	asker := clients.Asker{Address: c.caller.Network(), Vouched: func(clientID string) bool {
+		holds, _ := s.Core.HoldsGrant(c.ctx, protocol.StoredClientID(clientID), held) // in an outage, the answer is 503 either way
+		return holds
 	}}
 	proof, err := s.clients.Authenticate(c.r, asker, clients.Credentials{
 		ID: f.ClientID, Secret: f.ClientSecret, AssertionType: f.AssertionType, Assertion: f.ClientAssertion,

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
@@ -55,7 +56,7 @@ func (r answerReader) account(email string, body []byte) (*Account, error) {
 	var found *Account
 	var reason error = absence("no element of the answer has this address at " + r.addressPaths[0])
 	for candidate := range document.Choices(r.addressPaths[0]) {
-		if text, err := candidate.Text(r.addressPaths[0]); !errors.Is(err, outbound.ErrNotScalar) && normalized(text) != email {
+		if text, err := candidate.Text(r.addressPaths[0]); !errors.Is(err, outbound.ErrNotScalar) && address.Canonical(text) != email {
 			continue
 		}
 		account, err := r.accountIn(candidate, email)
@@ -88,7 +89,7 @@ func (r answerReader) accountIn(document outbound.Document, email string) (*Acco
 			return nil, absence(fmt.Sprintf("the answer has no %s at %s", field.Attribute, field.Path))
 		case field.Attribute == emailAttribute:
 			// A search may return somebody else, whose address is merely similar.
-			if normalized(value) != email {
+			if address.Canonical(value) != email {
 				return nil, absence("the answer has another address at " + field.Path + "; if it is a list of matches, write * for the index")
 			}
 		case value != "":

@@ -6,8 +6,6 @@ package directory
 
 import (
 	"context"
-
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 )
 
 // The attributes that mean something to the gateway itself.
@@ -54,10 +52,4 @@ var (
 
 func newAccount(attributes map[string]string) *Account {
 	return &Account{ID: attributes[idAttribute], Attributes: attributes}
-}
-
-// normalized returns "" for text that is not an address.
-func normalized(text string) string {
-	email, _ := address.Normalize(text)
-	return email
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
 	"slices"
@@ -46,7 +45,7 @@ func newEndpoint(cfg config.UsersHTTP) *endpoint {
 // fetch returns the account of an address, or an [absence]. An application may
 // match exactly, so each spelling is tried in turn.
 func (e *endpoint) fetch(ctx context.Context, given string) (account *Account, err error) {
-	email := normalized(given)
+	email := address.Canonical(given)
 	spellings := []string{email, address.InUnicode(email)}
 	if !slices.Contains(spellings, given) {
 		spellings = append(spellings, given)
@@ -75,16 +74,16 @@ func (e *endpoint) ask(ctx context.Context, email, spelling string) (*Account, e
 	}
 	defer response.Body.Close()
 
-	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes+1))
+	body, err := outbound.ReadAtMost(response.Body, maxAnswerBytes)
 	switch {
 	case response.StatusCode == http.StatusNotFound:
 		return nil, absence("the application answered 404")
 	case response.StatusCode != http.StatusOK:
 		return nil, fmt.Errorf("the application answered with status %d, not 200 or 404; check the URL and its headers", response.StatusCode)
+	case errors.Is(err, outbound.ErrTooLarge):
+		return nil, errors.New("the answer is larger than 1 MiB; use a URL that returns one account")
 	case err != nil:
 		return nil, fmt.Errorf("reading the answer: %w", err)
-	case len(body) > maxAnswerBytes:
-		return nil, errors.New("the answer is larger than 1 MiB; use a URL that returns one account")
 	}
 	return e.reader.account(email, body)
 }

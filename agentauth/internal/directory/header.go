@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 )
 
 const (
@@ -51,7 +53,7 @@ func findHeader(text, emailColumn string) (header, error) {
 // may be a value too, such as a way to sign in.
 func unlessAPerson(match func(title) bool) func([]title) []int {
 	return func(titles []title) []int {
-		if slices.ContainsFunc(titles, func(t title) bool { return normalized(string(t)) != "" }) {
+		if slices.ContainsFunc(titles, func(t title) bool { return address.Canonical(string(t)) != "" }) {
 			return nil
 		}
 		return columnsWhere(titles, match)

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 )
 
 const (
@@ -156,7 +157,7 @@ func (h *HTTP) notWorthWaiting(e *entry, now time.Duration) bool {
 // await starts or joins the one fetch for an address. It returns the entry
 // that holds the new answer, or nothing for text that is not an address.
 func (h *HTTP) await(ctx context.Context, email string) (*entry, error) {
-	if normalized(email) == "" || email != strings.TrimSpace(email) {
+	if address.Canonical(email) == "" || email != strings.TrimSpace(email) {
 		return nil, nil
 	}
 	flight := h.flights.DoChan(email, func() (any, error) { return h.update(email) })

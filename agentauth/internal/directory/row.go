@@ -86,7 +86,7 @@ func (p *parser) readPerson(line int, cells []string) error {
 }
 
 func sameAddress(a, b string) bool {
-	return strings.EqualFold(a, b) || normalized(a) != "" && normalized(a) == normalized(b)
+	return strings.EqualFold(a, b) || address.Canonical(a) != "" && address.Canonical(a) == address.Canonical(b)
 }
 
 // clash is two columns that should hold one value, and do not.

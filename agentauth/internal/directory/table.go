@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/address"
 )
 
 // table is one version of a users file. Nothing changes it once it is in force.
@@ -48,7 +50,7 @@ func (r *row) isOtherAccount(other *row) bool {
 func (t *table) account(email string) *Account {
 	found := t.rows[email]
 	if found == nil {
-		found = t.rows[normalized(email)]
+		found = t.rows[address.Canonical(email)]
 	}
 	if found == nil || found.inactive {
 		return nil

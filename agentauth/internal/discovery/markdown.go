@@ -1,9 +1,10 @@
 package discovery
 
 import (
-	"fmt"
 	"strings"
 	"unicode"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 // These functions keep configured text from becoming Markdown structure. Their
@@ -44,17 +45,7 @@ func codeList(items []string) string {
 }
 
 // safeURL percent-encodes what could end a link, a code span or a table cell.
-func safeURL(url string) string {
-	var safe strings.Builder
-	for _, b := range []byte(url) {
-		if b <= ' ' || b > '~' || strings.IndexByte("<>`|\\\"", b) >= 0 {
-			fmt.Fprintf(&safe, "%%%02X", b)
-		} else {
-			safe.WriteByte(b)
-		}
-	}
-	return safe.String()
-}
+func safeURL(url string) string { return protocol.PercentEncode(url, "<>`|\\\"") }
 
 // oneLine also drops the tag characters, which a model reads and a person cannot see.
 func oneLine(text string) string {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -106,7 +107,7 @@ func (c *Caller) Try(r *http.Request, original *url.URL) (Verdict, error) {
 	if errors.As(err, new(*refusal)) {
 		return Verdict{Denied: true}, nil
 	}
-	elsewhere := !need.public && !isUnder(c.boundPath(original, r.URL), c.identity.entry.Resource)
+	elsewhere := !need.public && !protocol.IsUnder(c.boundPath(original, r.URL), c.identity.entry.Resource)
 	byCall := r.Method == http.MethodPost && slices.ContainsFunc(c.edge.rpc, func(route RPC) bool {
 		matched, _ := route.Match(r) // a failure is in err already
 		return matched
@@ -136,9 +137,17 @@ func (c *Caller) Marks(r *http.Request) (marks http.Header) {
 	return marks
 }
 
+// Restraints are what holds a tool's request back, besides the rules.
+type Restraints struct {
+	// ReadOnly refuses method overrides, and any call but a GraphQL query.
+	ReadOnly bool
+	// Barred, unless it is empty, is the refusal of a request that the rules allow.
+	Barred string
+}
+
 // Serve is [Edge.Serve] for a request that a tool makes. It carries no token.
-func (c *Caller) Serve(w http.ResponseWriter, r *http.Request, original *url.URL, readOnly bool, next Next) error {
-	return c.edge.serve(w, r, original, &onBehalf{token: c.token, path: c.boundPath(original, r.URL), readOnly: readOnly}, next)
+func (c *Caller) Serve(w http.ResponseWriter, r *http.Request, original *url.URL, restraints Restraints, next Next) error {
+	return c.edge.serve(w, r, original, &onBehalf{restraints, c.token, c.boundPath(original, r.URL)}, next)
 }
 
 // boundPath returns the path that the credential's resource must hold. One that
@@ -162,7 +171,7 @@ func (c *Caller) boundPath(original, rewritten *url.URL) string {
 func (p *Policy) resourceNear(requested string) (longest string) {
 	lax := strings.ToLower(path.Clean(withoutParameters(requested)))
 	for _, resource := range p.cfg.Resources {
-		if len(resource) > len(longest) && isUnder(lax, strings.ToLower(resource)) {
+		if len(resource) > len(longest) && protocol.IsUnder(lax, strings.ToLower(resource)) {
 			longest = resource
 		}
 	}

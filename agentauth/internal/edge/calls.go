@@ -59,7 +59,7 @@ func (t *trial) readCalls(kind config.RPCKind) ([]string, error) {
 	case err != nil:
 		text := err.Error()
 		return nil, badRequest(strings.ToUpper(text[:1]) + text[1:] + ".")
-	case t.agent != nil && t.agent.readOnly && slices.ContainsFunc(found.Names, func(call string) bool { return !onlyReads(call) }):
+	case t.agent != nil && t.agent.ReadOnly && slices.ContainsFunc(found.Names, func(call string) bool { return !onlyReads(call) }):
 		return nil, errReadOnly
 	case found.ContentType != "":
 		r.Header["Content-Type"] = []string{found.ContentType}

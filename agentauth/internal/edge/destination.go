@@ -4,6 +4,8 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 // hasDestination knows the WebDAV methods that write to a second path.
@@ -33,7 +35,7 @@ func (t *trial) destinationTargets(method string) (targets []target, path string
 	sent := &url.URL{Path: named.Path, RawPath: named.RawPath}
 	// Where the server strips a prefix, the rules know paths without it.
 	rewritten := sent
-	if prefix, stripped := strings.CutSuffix(t.sent.Path, r.URL.Path); stripped && prefix != "" && isUnder(sent.Path, prefix) {
+	if prefix, stripped := strings.CutSuffix(t.sent.Path, r.URL.Path); stripped && prefix != "" && protocol.IsUnder(sent.Path, prefix) {
 		rewritten = &url.URL{Path: "/" + strings.TrimPrefix(sent.Path[len(prefix):], "/")}
 	}
 	for _, u := range orOnly(urlVariants(rewritten, sent), variant[*url.URL]{value: rewritten}) {

@@ -81,11 +81,10 @@ func New(policy *Policy, memory *Memory, c *core.Core, host Host, counters *metr
 // onBehalf stands in for the token of a request that the gateway itself makes
 // for an agent.
 type onBehalf struct {
+	Restraints
 	token core.Digest
 	// path is what the credential's resource must hold, in place of the request's.
 	path string
-	// readOnly refuses method overrides, and any call but a GraphQL query.
-	readOnly bool
 }
 
 // Serve decides about r, whose URL was original before the server rewrote it.

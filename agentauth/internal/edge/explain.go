@@ -24,6 +24,8 @@ type rehearsalKey struct{}
 type Rehearsal struct {
 	Header http.Header
 	Body   []byte
+	// From is a client's request whose host and TLS it has, or nil.
+	From *http.Request
 
 	// Sent is the URL before the server rewrote it.
 	Sent *url.URL
@@ -31,12 +33,12 @@ type Rehearsal struct {
 	Edge *Edge
 }
 
-// WithRehearsal returns a context that holds a new rehearsal. It has the headers
-// and the body of any that ctx holds.
+// WithRehearsal returns a context that holds a new rehearsal. It has the Header,
+// Body and From of any that ctx holds.
 func WithRehearsal(ctx context.Context) (context.Context, *Rehearsal) {
 	var rehearsal Rehearsal
 	if outer, ok := ctx.Value(rehearsalKey{}).(*Rehearsal); ok {
-		rehearsal.Header, rehearsal.Body = outer.Header, outer.Body
+		rehearsal.Header, rehearsal.Body, rehearsal.From = outer.Header, outer.Body, outer.From
 	}
 	return context.WithValue(ctx, rehearsalKey{}, &rehearsal), &rehearsal
 }

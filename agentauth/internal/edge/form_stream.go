@@ -13,7 +13,7 @@ const scanBuffer = 32 << 10
 // lateMethods is what a _method may name after the request has set off.
 var lateMethods = append([]string{http.MethodPost, http.MethodHead, http.MethodOptions}, unseenMethods...)
 
-var errLateMethod = badRequest("A large form's _method names an unusual method; name it in X-HTTP-Method-Override as well.")
+var errLateMethod = badRequest("A large form's _method comes too late for the method that it names; name it in X-HTTP-Method-Override as well.")
 
 // guardForm has the rest of a form scanned as it is forwarded. Matchers cannot
 // run on a request that a handler is using, so each late method is judged ahead.
@@ -23,6 +23,9 @@ func (t *trial) guardForm() error {
 	var anyRefused bool
 	for _, method := range lateMethods {
 		verdicts[method] = t.verdictAs(method)
+		if t.held != nil && t.held.rest == nil {
+			return verdicts[method] // the body was to be read for its calls, and its start is lost
+		}
 		anyRefused = anyRefused || verdicts[method] != nil
 	}
 	for _, method := range t.named {
@@ -71,7 +74,10 @@ func (t *trial) verdictAs(method string) error {
 	if err != nil {
 		return err
 	}
-	return t.permit(need)
+	if err := t.permit(need); err != nil || need.public || !t.need.public {
+		return err
+	}
+	return errLateMethod // the request has set off as nobody's
 }
 
 // scannedForm is a body that passes on only what its scanner has cleared.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/freshness"
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/limiter"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
@@ -36,7 +36,7 @@ type Memory struct {
 	tracker *freshness.Tracker
 	cache   *otter.Cache[core.Digest, *credential]
 	missed  recentMisses
-	calls   *front.Limiter
+	calls   *limiter.Limiter
 	flights flights
 	bodies  bodyBudget
 
@@ -48,7 +48,7 @@ type Memory struct {
 // NewMemory returns an empty memory that believes tracker about changes.
 func NewMemory(tracker *freshness.Tracker) *Memory {
 	return &Memory{
-		tracker: tracker, calls: front.NewLimiter(), uses: map[string]storage.Instant{},
+		tracker: tracker, calls: limiter.New(), uses: map[string]storage.Instant{},
 		bodies: bodyBudget{parsing: make(chan struct{}, largeParses), byCaller: map[string]int{}},
 		cache:  otter.Must(&otter.Options[core.Digest, *credential]{MaximumSize: smallCache}),
 	}

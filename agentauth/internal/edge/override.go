@@ -4,6 +4,8 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 const (
@@ -12,7 +14,7 @@ const (
 )
 
 var (
-	overrideHeaders = headerNames{"X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override"}
+	overrideHeaders = headerNames(protocol.OverrideHeaders)
 
 	errNotAMethod = badRequest("The request's method override does not name a method; name one, or remove it.")
 	errTrace      = denied("TRACE is refused, since its answer would repeat the credentials that the API is sent.")
@@ -42,7 +44,7 @@ func (t *trial) findOverrides(found survey) error {
 	if err := t.searchForm(); err != nil {
 		return err
 	}
-	if t.named, err = distinctMethods(t.named); t.named != nil && t.agent != nil && t.agent.readOnly {
+	if t.named, err = distinctMethods(t.named); t.named != nil && t.agent != nil && t.agent.ReadOnly {
 		return errReadOnly
 	}
 	return err

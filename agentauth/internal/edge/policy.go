@@ -125,12 +125,6 @@ func (p *Policy) scopeSet(scopes []string) *scopeSet {
 // challengeFor returns the WWW-Authenticate value of the longest resource that
 // holds path.
 func (p *Policy) challengeFor(path string) string {
-	i := slices.IndexFunc(p.resources, func(r resource) bool { return isUnder(path, r.path) })
+	i := slices.IndexFunc(p.resources, func(r resource) bool { return protocol.IsUnder(path, r.path) })
 	return p.resources[i].challenge
-}
-
-// isUnder compares whole segments. Everything is under the empty root.
-func isUnder(path, root string) bool {
-	rest, ok := strings.CutPrefix(path, root)
-	return ok && (root == "" || rest == "" || rest[0] == '/')
 }

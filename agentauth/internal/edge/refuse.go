@@ -130,10 +130,10 @@ func (e *Edge) refuse(w http.ResponseWriter, challenge string, err error) error 
 		return nil // the client hung up, which must not look like an outage
 	}
 	e.metrics.Requests[answer.outcome].Inc()
-	switch answer.outcome {
-	case metrics.RateLimited:
+	switch {
+	case core.ReasonOf(err) == core.RateLimited:
 		e.metrics.Limited("agent")
-	case metrics.Unavailable:
+	case answer.outcome == metrics.Unavailable:
 		e.logOutage(err)
 	}
 	return nil

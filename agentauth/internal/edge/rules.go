@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 )
 
 // Rule is a [config.Rule] and the requests that it is for.
@@ -90,7 +91,7 @@ func (p *Policy) authorize(identity *Identity, need requirement, path string) er
 	if need.denied {
 		return p.deniedBy(need)
 	}
-	if resource := identity.entry.Resource; !isUnder(path, resource) || need.destination != "" && !isUnder(need.destination, resource) {
+	if resource := identity.entry.Resource; !protocol.IsUnder(path, resource) || need.destination != "" && !protocol.IsUnder(need.destination, resource) {
 		return invalidToken("The token is for another resource; get one for this resource.")
 	}
 	for _, scope := range need.scopes {

@@ -62,6 +62,8 @@ func (v *visit) admit(found survey) error {
 		v.edge.host.Identified(v.source, v.identity)
 	}
 	switch {
+	case err == nil && v.agent != nil && v.agent.Barred != "":
+		return denied(v.agent.Barred)
 	case err == nil && t.restOfForm != nil:
 		return t.guardForm()
 	case t.formFlaw != "" && v.need.cause != "":

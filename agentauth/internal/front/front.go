@@ -12,6 +12,7 @@ import (
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/limiter"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/signin"
 )
@@ -25,7 +26,7 @@ type Desk struct {
 	Core     *core.Core
 	SignIn   *signin.App  // nil without sign_in app
 	OIDC     *signin.OIDC // nil without sign_in oidc
-	Failures *Limiter
+	Failures *limiter.Limiter
 	Metrics  *metrics.Site
 	Log      *slog.Logger
 	ClientIP func(*http.Request) string

@@ -133,7 +133,7 @@ func (s *server) converse(ctx context.Context, security security, msg *gomail.Ms
 	if err != nil {
 		return err
 	}
-	if err := s.logIn(ctx, client); err != nil {
+	if err := s.logIn(ctx, client, security); err != nil {
 		return fmt.Errorf("logging in: %w", err)
 	}
 	if err := transmit(client, msg); err != nil {
@@ -148,7 +148,7 @@ func (s *server) converse(ctx context.Context, security security, msg *gomail.Ms
 // greet returns a client on a connection that is as safe as was asked for.
 func (s *server) greet(conn net.Conn, security security) (*smtp.Client, error) {
 	// A name under .localhost is only as local as the resolver makes it.
-	if peer, _, _ := net.SplitHostPort(conn.RemoteAddr().String()); security == optionalSTARTTLS && !outbound.IsLoopback(peer) {
+	if peer, _, _ := net.SplitHostPort(conn.RemoteAddr().String()); s.security == optionalSTARTTLS && !outbound.IsLoopback(peer) {
 		return nil, errors.New("the host name does not lead to this machine")
 	}
 	tlsConfig := &tls.Config{ServerName: s.host, InsecureSkipVerify: security == optionalSTARTTLS}
@@ -176,7 +176,7 @@ func (s *server) greet(conn net.Conn, security security) (*smtp.Client, error) {
 	return client, nil
 }
 
-func (s *server) logIn(ctx context.Context, client *smtp.Client) error {
+func (s *server) logIn(ctx context.Context, client *smtp.Client, security security) error {
 	_, offer := client.Extension("AUTH")
 	offered := strings.Fields(strings.ToUpper(offer))
 	switch {
@@ -205,7 +205,7 @@ func (s *server) logIn(ctx context.Context, client *smtp.Client) error {
 	// The direct ones work with every password store, but show the password
 	// to whoever can read the connection.
 	preferred := slices.Concat(direct, hashed)
-	if s.security == noTLS {
+	if security == noTLS {
 		preferred = slices.Concat(hashed, direct)
 	}
 	for _, m := range preferred {

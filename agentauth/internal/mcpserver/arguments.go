@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/rpc"
 )
 
@@ -150,17 +151,7 @@ func (args sendArguments) target(origin string) (*url.URL, error) {
 }
 
 // escapeForeign percent-encodes the bytes that no URL may hold, and leaves escapes as they are.
-func escapeForeign(text string) string {
-	var escaped strings.Builder
-	for _, b := range []byte(text) {
-		if b <= ' ' || b > '~' || strings.IndexByte("\"<>\\^`{|}", b) >= 0 {
-			fmt.Fprintf(&escaped, "%%%02X", b)
-		} else {
-			escaped.WriteByte(b)
-		}
-	}
-	return escaped.String()
-}
+func escapeForeign(text string) string { return protocol.PercentEncode(text, "\"<>\\^`{|}") }
 
 // encodeQuery takes an object, and also a string with a ready query or such an object.
 func encodeQuery(raw json.RawMessage) (string, error) {

@@ -19,18 +19,18 @@ const callTimeout = 30 * time.Second
 
 // Call is a tool's request on its way through the server.
 type Call struct {
-	server   *Server
-	caller   *edge.Caller
-	readOnly bool
+	edge.Restraints
+	server *Server
+	caller *edge.Caller
 	// live ends when the client hangs up, time runs out, or enough is read.
 	live context.Context
 	next edge.Next
 
 	judged, admitted bool
-	// aborted is by a panic, and failed by a handler's error.
-	aborted, failed bool
-	timedOut        atomic.Bool
-	answer          answer
+	// aborted is by a panic, failed by a handler's error, and cut by the edge.
+	aborted, failed, cut bool
+	timedOut             atomic.Bool
+	answer               answer
 }
 
 type callKey struct{}
@@ -52,14 +52,18 @@ func (s *Server) call(v *visit, args sendArguments, readOnly bool) (*mcp.CallToo
 	if s.IsOurs(r.URL) {
 		return nil, failure("That path is the gateway's own, and no part of the API. The tools cannot call it.")
 	}
-	if err := s.checkMarks(v, r, args); err != nil {
+	barred, err := s.barredByMarks(v, r, args)
+	if err != nil {
 		return nil, err
 	}
 	// The client's own request is the parent, because the SDK's context
 	// outlasts a hang-up in older versions of the protocol.
 	live, cancel := context.WithCancel(v.request.Context())
 	defer cancel()
-	c := &Call{server: s, caller: v.caller, readOnly: readOnly, live: live, answer: answer{header: http.Header{}, stop: cancel}}
+	c := &Call{
+		Restraints: edge.Restraints{ReadOnly: readOnly, Barred: barred},
+		server:     s, caller: v.caller, live: live, answer: answer{header: http.Header{}, stop: cancel},
+	}
 	// A deadline on the context would count as the upstream's failure.
 	timer := time.AfterFunc(callTimeout, func() {
 		c.timedOut.Store(true)
@@ -70,28 +74,24 @@ func (s *Server) call(v *visit, args sendArguments, readOnly bool) (*mcp.CallToo
 	return c.result(v.request.Context())
 }
 
-// checkMarks refuses a call that the rules would treat worse if it had the
-// client's other headers. It goes out without them, and is judged so as well.
-func (s *Server) checkMarks(v *visit, r *http.Request, args sendArguments) error {
+// barredByMarks says why the rules would refuse a call if it had the client's
+// other headers, or returns "". It goes out without them, and is judged so as well.
+func (s *Server) barredByMarks(v *visit, r *http.Request, args sendArguments) (string, error) {
 	header := v.caller.Marks(v.request)
 	if header == nil {
-		return nil
+		return "", nil
 	}
 	maps.Copy(header, r.Header)
 	body, _, _ := args.content() // r was made from it
 	marked, err := s.ReaderOf(v.request, v.caller, header, body).Try(r.Method, r.RequestURI)
-	if err != nil || !marked.Denied && len(marked.Missing) == 0 {
-		return err
+	const because = ", given where your connection comes from."
+	switch {
+	case marked.Denied:
+		return "Agents may not use this route" + because, nil
+	case len(marked.Missing) > 0:
+		return "This call needs the scope " + strings.Join(marked.Missing, " and ") + because, nil
 	}
-	// If the call is refused anyway, the edge has the better explanation.
-	if plain, err := s.ReaderOf(v.request, v.caller, r.Header, body).Try(r.Method, r.RequestURI); err != nil || plain.Denied || len(plain.Missing) > 0 {
-		return err
-	}
-	cause := "Agents may not use this route"
-	if !marked.Denied {
-		cause = "This call needs the scope " + strings.Join(marked.Missing, " and ")
-	}
-	return failuref("HTTP 403 Forbidden\n\nThe gateway refused the call, and the API did not get it. %s, given where your connection comes from.", cause)
+	return "", err
 }
 
 // send hands r to the server's front, so that routes before the gateway apply to
@@ -117,7 +117,7 @@ func (c *Call) Serve(w http.ResponseWriter, r *http.Request, original *url.URL, 
 	defer cancel()
 	defer context.AfterFunc(c.live, cancel)()
 	c.judged, c.next = true, next
-	return c.caller.Serve(w, r.WithContext(ctx), original, c.readOnly, (*admission)(c))
+	return c.caller.Serve(w, r.WithContext(ctx), original, c.Restraints, (*admission)(c))
 }
 
 // admission notes that the edge let a call pass.
@@ -126,6 +126,6 @@ type admission Call
 func (a *admission) ServeHTTP(w http.ResponseWriter, r *http.Request) error {
 	a.admitted = true
 	err := a.next.ServeHTTP(w, r)
-	a.failed = err != nil
+	a.failed, a.cut = err != nil, r.Context().Err() != nil
 	return err
 }

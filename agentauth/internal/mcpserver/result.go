@@ -43,6 +43,8 @@ func (c *Call) result(ctx context.Context) (*mcp.CallToolResult, error) {
 		return nil, c.unfinished(fmt.Sprintf("The API's answer did not end within %d MiB.", maxReadBytes>>20))
 	case c.aborted && !a.stopped:
 		return nil, c.unfinished("The API's answer broke off before its end.")
+	case c.cut && !a.stopped:
+		return nil, c.unfinished("The gateway cut the call off.")
 	case a.status == 0:
 		return nil, failure("Nothing on this site answers at that path, or the API's answer was not HTTP." + c.mayHaveActed())
 	case c.failed && a.status == statusCancelled:
@@ -107,7 +109,7 @@ func (c *Call) unfinished(cause string) error {
 }
 
 func (c *Call) mayHaveActed() string {
-	if c.readOnly {
+	if c.ReadOnly {
 		return ""
 	}
 	return " The request may have taken effect: check before you send it again."

@@ -28,6 +28,7 @@ import (
 const (
 	// More than a model writes. The SDK holds several copies of it.
 	maxMessageBytes = 1 << 20
+	maxDrainedBytes = 16 << 20
 	// The SDK starts all of a batch at once.
 	maxBatch = 10
 )
@@ -87,8 +88,7 @@ func New(o Options) *Server {
 // Holds reports whether a path is the endpoint's, or below it. None of those may
 // go upstream, since a token that is bound to the endpoint would open them.
 func (s *Server) Holds(path string) bool {
-	rest, ok := strings.CutPrefix(path, s.Config.MCP.Path)
-	return ok && (rest == "" || rest[0] == '/')
+	return protocol.IsUnder(path, s.Config.MCP.Path)
 }
 
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -121,6 +121,10 @@ func readMessage(w http.ResponseWriter, r *http.Request) (message []byte, ok boo
 	}
 	switch {
 	case errors.As(err, new(*http.MaxBytesError)):
+		// A client that is still sending when the connection closes would not read the answer.
+		if r.ContentLength <= maxDrainedBytes && r.Header["Expect"] == nil {
+			_, _ = io.CopyN(io.Discard, r.Body, maxDrainedBytes)
+		}
 		w.Header().Set("Connection", "close")
 		protocol.WriteProblem(w, http.StatusRequestEntityTooLarge, "invalid_request", fmt.Sprintf("The message is larger than %d MiB; send less.", maxMessageBytes>>20))
 	case err != nil:

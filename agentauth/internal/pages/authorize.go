@@ -36,11 +36,14 @@ type authorization struct {
 
 func (s *server) authorizePath() string { return s.Config.OAuthPath + protocol.Authorize }
 
+// linkTo returns the path and query with which a request begins again.
+func (s *server) linkTo(r *authorizeRequest) string { return s.authorizePath() + "?" + r.query }
+
 func (s *server) describe(r *authorizeRequest) authorization {
 	return authorization{
 		Request:      mail.Request{Agent: r.Agent, Receiver: r.Redirect.Receiver(), Scopes: s.Config.DescribeScopes(r.Scopes)},
 		DocumentHost: r.client.DocumentHost, OnDevice: r.Redirect.IsLocal(), Resource: r.Resource,
-		Action: s.authorizePath() + "?" + r.query,
+		Action: s.linkTo(r),
 	}
 }
 
@@ -61,7 +64,7 @@ func (s *server) authorize(v *visit) error {
 	if r.flaw != nil {
 		return s.reportFlaw(v, r)
 	}
-	v.returnTo = s.Config.PublicURL + s.authorizePath() + "?" + r.query
+	v.returnTo = s.Config.PublicURL + s.linkTo(r)
 	email, err := s.provenAs(v)
 	switch action := v.field("action"); {
 	case err != nil:
@@ -91,7 +94,7 @@ func (s *server) reportFlaw(v *visit, r *authorizeRequest) error {
 }
 
 func (s *server) withWayBack(n *notice, r *authorizeRequest) *notice {
-	return n.goingBack("Go back to "+r.Redirect.Receiver(), s.authorizePath()+"?"+r.query)
+	return n.goingBack("Go back to "+r.Redirect.Receiver(), s.linkTo(r))
 }
 
 // notAdmitted is for an address that can approve nothing here.
@@ -152,7 +155,7 @@ func (s *server) followProof(v *visit, proof core.ProofRef) error {
 // consent asks a person who has proved their address, and takes their answer.
 func (s *server) consent(v *visit, r *authorizeRequest, by core.Approver) (err error) {
 	if v.field("action") == "refuse" {
-		if err := s.Core.Decline(v.r.Context(), v.caller, r.Authorization, by); err != nil && core.ReasonOf(err) != core.RateLimited {
+		if err := s.Core.Decline(v.r.Context(), v.caller, r.Authorization, by); err != nil {
 			return err
 		}
 		return s.answerError(v, r, refusedByPerson)

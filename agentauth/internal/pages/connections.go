@@ -122,14 +122,13 @@ func (s *server) mailOwner(v *visit, email string) {
 	go func() {
 		defer func() { <-s.ownerMails }()
 		if err := s.Core.MailOwner(context.WithoutCancel(v.r.Context()), v.caller, email); err != nil {
-			s.Outage(err)
+			s.Log.Error("mailing an owner their sign-in link failed", "error", err.Error())
 		}
 	}()
 }
 
 func (s *server) manage(v *visit, given string) error {
-	email, _ := address.Normalize(given) // A login has checked it.
-	ctx := v.r.Context()
+	email, ctx := address.Canonical(given), v.r.Context()
 	if v.isPost() {
 		if v.field("action") != "revoke" {
 			return noticeBadForm

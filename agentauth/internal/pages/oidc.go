@@ -66,7 +66,7 @@ func (s *server) beginSignIn(v *visit) (string, error) {
 	value := base64.RawURLEncoding.EncodeToString(pending)
 	slot := s.nextSlot(v)
 	login := loginOf(slot, value)
-	target, err := s.OIDC.AuthorizationURL(v.r.Context(), login, "")
+	target, err := s.OIDC.AuthorizationURL(v.r.Context(), login)
 	if err != nil {
 		return "", providerOutage(err)
 	}

@@ -1,8 +1,8 @@
 // Package pages is what people see: the ceremony in which they approve an
 // agent, and the list of the agents that act for them.
 //
-// Pages are plain forms with no script. A GET changes nothing, because mail
-// scanners follow links.
+// Pages are plain forms with no script. A GET of a mailed link changes nothing,
+// because mail scanners follow links.
 package pages
 
 import (
@@ -10,9 +10,8 @@ import (
 	"net/http"
 	"net/url"
 
-	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
-
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/clients"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/core"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/front"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/protocol"

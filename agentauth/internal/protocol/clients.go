@@ -1,6 +1,7 @@
 package protocol
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -12,27 +13,19 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/outbound"
 )
 
-// Paths that the gateway takes only on sites that use them.
 const (
-	Register       = "/register" // below oauth_path
-	SignInCallback = "/agent/sign-in/callback"
+	maxClientURLBytes = 1024
+	// A longer id is stored as its hash, since each audit event repeats it.
+	maxStoredClientID = 256
 )
 
-// The grants of the authorization-code flow.
-const (
-	GrantAuthorizationCode = "authorization_code"
-	GrantRefreshToken      = "refresh_token"
-)
-
-// How a client authenticates at the token endpoint.
-const (
-	AuthNone          = "none"
-	AuthSecretBasic   = "client_secret_basic"
-	AuthSecretPost    = "client_secret_post"
-	AuthPrivateKeyJWT = "private_key_jwt"
-)
-
-const maxClientURLBytes = 1024
+// StoredClientID returns a client's id as registrations and events hold it.
+func StoredClientID(id string) string {
+	if len(id) > maxStoredClientID {
+		return fmt.Sprintf("sha256 %x", sha256.Sum256([]byte(id))) // no id holds a space
+	}
+	return id
+}
 
 // ParseFetchURL reads a URL that a client asks the site at publicURL to fetch.
 // Errors complete the sentence "The URL …", and never repeat the text.

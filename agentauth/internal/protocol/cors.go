@@ -13,7 +13,9 @@ func AllowAnyOrigin(w http.ResponseWriter) {
 	if header.Get("Access-Control-Allow-Origin") == "" {
 		header.Set("Access-Control-Allow-Origin", "*")
 	}
-	header.Add("Access-Control-Expose-Headers", "WWW-Authenticate, Retry-After")
+	if exposed := "WWW-Authenticate, Retry-After"; !slices.Contains(header.Values("Access-Control-Expose-Headers"), exposed) {
+		header.Add("Access-Control-Expose-Headers", exposed)
+	}
 }
 
 // Endpoint lets the given methods through to next, from any origin. It answers

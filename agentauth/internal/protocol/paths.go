@@ -1,5 +1,7 @@
 package protocol
 
+import "strings"
+
 // Discovery.
 const (
 	ProtectedResource   = "/.well-known/oauth-protected-resource"
@@ -30,6 +32,7 @@ const (
 	Token     = "/token"
 	Revoke    = "/revoke"
 	Authorize = "/authorize"
+	Register  = "/register"
 )
 
 // The pages that people see.
@@ -38,6 +41,19 @@ const (
 	IdentityView = "/agent/identity/claim/view"
 	Connections  = "/agent/connections"
 )
+
+// Paths that the gateway takes only on sites that use them.
+const (
+	Catalogue      = "/agent/api"
+	SignInCallback = "/agent/sign-in/callback"
+)
+
+// IsUnder reports whether path is root or lies below it, by whole segments.
+// Everything is under the empty root.
+func IsUnder(path, root string) bool {
+	rest, ok := strings.CutPrefix(path, root)
+	return ok && (root == "" || rest == "" || rest[0] == '/')
+}
 
 // Link returns the URL of a page that takes a token. Tokens need no escaping.
 func Link(origin, page, token string) string { return origin + page + "?token=" + token }

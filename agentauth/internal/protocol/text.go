@@ -1,6 +1,7 @@
 package protocol
 
 import (
+	"fmt"
 	"strings"
 	"unicode"
 )
@@ -27,3 +28,16 @@ func OneLine(text string, limit int) string {
 
 // SplitScopes also splits at commas, which agents write and no scope holds.
 func SplitScopes(text string) []string { return strings.Fields(strings.ReplaceAll(text, ",", " ")) }
+
+// PercentEncode encodes the bytes in also, and all that are not visible ASCII.
+func PercentEncode(text, also string) string {
+	var encoded strings.Builder
+	for _, b := range []byte(text) {
+		if b <= ' ' || b > '~' || strings.IndexByte(also, b) >= 0 {
+			fmt.Fprintf(&encoded, "%%%02X", b)
+		} else {
+			encoded.WriteByte(b)
+		}
+	}
+	return encoded.String()
+}

@@ -60,17 +60,13 @@ func NewOIDC(cfg *config.Config, keys *tokens.KeyCache, now func() time.Time, lo
 	}
 }
 
-// AuthorizationURL returns where a browser signs in. emailHint may be "".
-func (o *OIDC) AuthorizationURL(ctx context.Context, login Login, emailHint string) (string, error) {
+// AuthorizationURL returns where a browser signs in.
+func (o *OIDC) AuthorizationURL(ctx context.Context, login Login) (string, error) {
 	provider, err := o.discover(ctx)
 	if err != nil {
 		return "", err
 	}
-	options := []oauth2.AuthCodeOption{oauth2.S256ChallengeOption(login.Verifier), oauth2.SetAuthURLParam("nonce", login.Nonce)}
-	if emailHint != "" {
-		options = append(options, oauth2.SetAuthURLParam("login_hint", emailHint))
-	}
-	return o.oauth(provider).AuthCodeURL(login.State, options...), nil
+	return o.oauth(provider).AuthCodeURL(login.State, oauth2.S256ChallengeOption(login.Verifier), oauth2.SetAuthURLParam("nonce", login.Nonce)), nil
 }
 
 // Who returns the verified address that a callback proves, as the provider

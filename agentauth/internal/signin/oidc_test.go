@@ -98,10 +98,10 @@ func (s script) start(t *testing.T) *OIDC {
 
 func TestAuthorizationURL(t *testing.T) {
 	oidc := script{}.start(t)
-	got, err := oidc.AuthorizationURL(t.Context(), login, ada)
+	got, err := oidc.AuthorizationURL(t.Context(), login)
 	want := oidc.cfg.Issuer + "/authorize?tenant=1&" + url.Values{
 		"response_type": {"code"}, "client_id": {"notes"}, "redirect_uri": {publicURL + "/agent/sign-in/callback"},
-		"scope": {"openid email"}, "state": {login.State}, "nonce": {login.Nonce}, "login_hint": {ada},
+		"scope": {"openid email"}, "state": {login.State}, "nonce": {login.Nonce},
 		"code_challenge": {oauth2.S256ChallengeFromVerifier(login.Verifier)}, "code_challenge_method": {"S256"},
 	}.Encode()
 	if got != want || err != nil {
@@ -114,7 +114,7 @@ func TestWhoSignedInAtTheProvider(t *testing.T) {
 	trusting, byUPN := config.OIDC{TrustEmail: true}, config.OIDC{TrustEmail: true, EmailClaim: "upn"}
 	for want, scripts := range map[string][]script{
 		ada: {
-			{}, {header: members{"typ": nil}}, {claims: members{"email_verified": "true"}},
+			{}, {header: members{"typ": nil}}, {claims: members{"email_verified": "true"}}, {claims: members{"tenant": 42}},
 			{claims: members{"aud": []string{"notes", "project"}, "azp": "notes"}},
 			{claims: noAddress, userinfo: verified}, {claims: members{"email_verified": nil}, userinfo: verified},
 			{cfg: trusting, claims: members{"email_verified": nil}},

@@ -39,7 +39,7 @@ type Identity struct {
 type idjag struct {
 	*token
 	authTime            time.Time
-	clientID            string
+	clientID, tenant    string
 	platform, contextID string
 	resources, methods  []string
 	scopes              []string
@@ -107,6 +107,7 @@ func parseIDJAG(text string, now time.Time) (*idjag, error) {
 		token:     common,
 		authTime:  claims.date("auth_time"),
 		clientID:  claims.text("client_id", maxURLLength),
+		tenant:    claims.text("tenant", maxIDLength),
 		platform:  claims.text("agent_platform", maxIDLength),
 		contextID: claims.text("agent_context_id", maxIDLength),
 		resources: claims.textOrList("resource", maxURLLength),

@@ -40,6 +40,7 @@ func (v *Verifier) revocation(ctx context.Context, text string, k kind) (*Revoca
 	if err != nil {
 		return nil, err
 	}
+	tenant := t.claims.text("tenant", maxIDLength)
 	revokes, err := readEvents(t.claims)
 	if err != nil {
 		return nil, err
@@ -55,7 +56,7 @@ func (v *Verifier) revocation(ctx context.Context, text string, k kind) (*Revoca
 	case !revokes:
 		return nil, ErrUnknownEvents
 	}
-	return &Revocation{Provider: provider, Subject: t.subject, Tenant: t.tenant, TokenID: t.id, IssuedAt: t.issuedAt}, nil
+	return &Revocation{Provider: provider, Subject: t.subject, Tenant: tenant, TokenID: t.id, IssuedAt: t.issuedAt}, nil
 }
 
 // readEvents reports whether the claims revoke their subject.

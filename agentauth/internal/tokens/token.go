@@ -24,7 +24,6 @@ type token struct {
 	algorithm           algorithm
 	keyID               string
 	issuer, subject, id string
-	tenant              string
 	audience            []string
 	issuedAt, expiresAt time.Time
 }
@@ -109,7 +108,6 @@ func (t *token) readClaims(k kind, now time.Time) error {
 	claims.require(k.required...)
 	t.issuer = claims.text("iss", maxURLLength)
 	t.subject = claims.text("sub", k.maxSubject)
-	t.tenant = claims.text("tenant", maxIDLength)
 	t.id = claims.text("jti", maxIDLength)
 	t.audience = claims.textOrList("aud", maxURLLength)
 	t.issuedAt = claims.date("iat")

@@ -35,7 +35,7 @@ func (c *client) list() *cobra.Command {
 				rows.row("REGISTRATION", "STATUS", "USER", "PROVIDER", "PLATFORM", "SCOPES", "CREATED", "LAST USED", "ENDS", "NAME")
 			}
 			rows.row(reg.ID, statusOf(reg), cmp.Or(reg.Email, reg.UserID), reg.Provider, reg.Platform,
-				strings.Join(reg.Scopes, " "), when(reg.CreatedAt), when(reg.LastUsedAt), when(reg.ExpiresAt), nameOf(reg.Agent))
+				strings.Join(reg.Scopes, " "), when(reg.CreatedAt), when(reg.LastUsedAt), when(reg.ExpiresAt), cmp.Or(nameOf(reg.Agent), reg.ClientID))
 		}))
 		if err == nil && rows.rows == 0 && !c.json {
 			say("No registrations.")

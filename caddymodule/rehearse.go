@@ -2,6 +2,7 @@ package caddymodule
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"maps"
 	"net/http"
@@ -44,6 +45,9 @@ func (h *host) Rehearse(ctx context.Context, method string, u *url.URL) (*http.R
 	original, ofClient := ctx.Value(caddyhttp.OriginalRequestCtxKey).(http.Request)
 	if ofClient {
 		r.RemoteAddr = original.RemoteAddr
+	}
+	if len(h.server().TLSConnPolicies) > 0 {
+		r.TLS = &tls.ConnectionState{HandshakeComplete: true, ServerName: u.Hostname()}
 	}
 	r = caddyhttp.PrepareRequest(r, caddy.NewReplacer(), unanswered{http.Header{}}, h.server())
 	if ofClient {

@@ -1,4 +1,6 @@
-package front
+// Package limiter keeps the rate limits that are per node. Those that nodes
+// share are the core's.
+package limiter
 
 import (
 	"sync"
@@ -13,9 +15,8 @@ import (
 // Past this many keys the least busy ones are forgotten.
 const maxKeys = 100_000
 
-// Limiter keeps a rate limit that is per node, in bounded memory; those that
-// nodes share are the core's. The limit is a parameter of each call, so that
-// counts outlive a reload that changes it.
+// Limiter counts in bounded memory. The limit is a parameter of each call, so
+// that counts outlive a reload that changes it.
 type Limiter struct {
 	windows *otter.Cache[string, *window]
 }
@@ -25,8 +26,8 @@ type window struct {
 	storage.Window
 }
 
-// NewLimiter returns a limiter that has counted nothing.
-func NewLimiter() *Limiter {
+// New returns a limiter that has counted nothing.
+func New() *Limiter {
 	return &Limiter{otter.Must(&otter.Options[string, *window]{MaximumSize: maxKeys})}
 }
 
