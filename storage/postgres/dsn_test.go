@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"fmt"
 	"log/slog"
 	"net/url"
 	"strings"
@@ -62,5 +63,15 @@ func TestWrongPasswordIsNamedButNotShown(t *testing.T) {
 		if !strings.Contains(text, "password authentication failed") || strings.Contains(text, "hunter2") {
 			t.Errorf("got %q, want the cause without the password", text)
 		}
+	}
+}
+
+func TestAFailedLoginIsOneLineWithItsCause(t *testing.T) {
+	t.Parallel()
+	// The server has no TLS, so the first of two attempts fails for that.
+	dsn := strings.Replace(pgtest.Shared(t).Database(t), "sslmode=disable", "sslmode=prefer&default_transaction_read_only=on", 1)
+	text := fmt.Sprint(open(t, dsn, quiet).Ready())
+	if !strings.Contains(text, "standby or read-only") || strings.ContainsAny(text, "\n\t") || strings.Contains(text, "TLS") {
+		t.Errorf("the error is %q", text)
 	}
 }

@@ -21,7 +21,7 @@ func checkLogin(mayPrepare bool) pgconn.ValidateConnectFunc {
 		}
 		row := results[0].Rows[0]
 		if string(row[0]) == "on" {
-			return pgconn.ErrReadOnlyConnection
+			return errReadOnly
 		}
 		if mayPrepare && string(row[1]) == strconv.FormatUint(uint64(conn.PID()), 10) {
 			conn.CustomData()[keepsStatements] = true

@@ -62,7 +62,7 @@ func TestReloadWithADSNThatDoesNotWorkFails(t *testing.T) {
 	for cause, bad := range map[string]string{
 		"password authentication failed": withPassword(t, dsn, "mistyped-secret"),
 		"does not exist":                 strings.Replace(dsn, "/test_", "/missing_", 1),
-		"read only":                      dsn + "&default_transaction_read_only=on",
+		"standby or read-only":           dsn + "&default_transaction_read_only=on",
 		"failed to connect":              down.DSN(dsn),
 	} {
 		wantMention(t, fmt.Sprint(g.TryReload(t, onDSN(1, bad, ""))), "the new DSN does not work", cause)

@@ -180,7 +180,7 @@ func TestOperatorMovesASiteToAnotherDomain(t *testing.T) {
 		want.Text(t, "without --from", moved.CLI(t, "agent-auth", "restore", file).Stderr, g.URL, "--from")
 		want.Text(t, "another site's", moved.CLI(t, "agent-auth", "restore", file, "--from", "https://other.example.com").Stderr, g.URL, "other.example.com")
 		want.Dead(t, restored, verified.Credential)
-		restorer.Run("restore", file, "--from", g.URL+"/")
+		restorer.Run("restore", file, "--from", strings.ToUpper(g.URL)+"/")
 
 		want.Equal(t, "registrations", restorer.Run("list", "--json"), cli.Run("list", "--json"))
 		want.ActsFor(t, restored, verified.Credential, ada.Email)

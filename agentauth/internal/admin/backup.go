@@ -7,9 +7,9 @@ import (
 	"net/http"
 	"os"
 	"strconv"
-	"strings"
 	"time"
 
+	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
 	"github.com/caddy-agent-auth/caddy-agent-auth/internal/adminapi"
 )
 
@@ -54,8 +54,9 @@ func (a *API) restore(out *stream, r *http.Request) error {
 		if err != nil {
 			return invalid("receiving the backup (at most 64 GiB): %v", err)
 		}
-		from := strings.TrimSuffix(r.URL.Query().Get("from"), "/")
-		records, err := a.Core.Restore(context.WithoutCancel(r.Context()), from, io.NewSectionReader(spool, 0, size), func(done, total int) {
+		from := config.Config{PublicURL: r.URL.Query().Get("from")}
+		from.SetDefaults() // which spells the URL as its own site did
+		records, err := a.Core.Restore(context.WithoutCancel(r.Context()), from.PublicURL, io.NewSectionReader(spool, 0, size), func(done, total int) {
 			report(out, adminapi.Restored{Records: done, Total: total})
 		})
 		if err != nil {

@@ -143,6 +143,9 @@ func loadSwagger(encoded []byte) (*openapi3.T, error) {
 	for _, item := range document.Paths {
 		for _, operation := range item.Operations() {
 			operation.Parameters = convertible(slices.Concat(operation.Parameters, item.Parameters))
+			if len(operation.Produces) == 0 {
+				operation.Produces = document.Produces
+			}
 		}
 		item.Parameters = nil
 	}

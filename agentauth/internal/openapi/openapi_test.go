@@ -298,3 +298,16 @@ func FuzzLoad(f *testing.F) {
 		outline(api) // no schema is nil
 	})
 }
+
+func TestSwaggerSaysWhatAnAnswerIs(t *testing.T) {
+	api := loadText(t, `
+swagger: "2.0"
+produces: [application/xml]
+paths:
+  /inherits: {get: {responses: {"200": {schema: {type: string}}}}}
+  /own: {get: {produces: [text/csv], responses: {"200": {schema: {type: string}}}}}
+`)
+	if got := slices.Concat(api.Operations[0].Answer.Types, api.Operations[1].Answer.Types); !slices.Equal(got, []string{"application/xml", "text/csv"}) {
+		t.Errorf("the answers are %q", got)
+	}
+}

@@ -37,7 +37,7 @@ const (
 // membersOf lists what the table is made from, in Swagger and OpenAPI 3 alike.
 // All else is left unread, and so cannot be wrong.
 var membersOf = map[shape]map[string]shape{
-	aDocument: {"info": anInfo, "servers": servers, "basePath": aText, "consumes": texts, "tags": tags, "paths": paths},
+	aDocument: {"info": anInfo, "servers": servers, "basePath": aText, "consumes": texts, "produces": texts, "tags": tags, "paths": paths},
 	anInfo:    {"title": aText, "description": aText},
 	aServer:   {"url": aText, "variables": variables},
 	aVariable: {"default": aText},
@@ -48,7 +48,7 @@ var membersOf = map[shape]map[string]shape{
 	},
 	anOperation: {
 		"operationId": aText, "summary": aText, "description": aText, "tags": texts, "deprecated": aFlag,
-		"parameters": parameters, "requestBody": aBody, "responses": responses, "consumes": texts, "servers": servers,
+		"parameters": parameters, "requestBody": aBody, "responses": responses, "consumes": texts, "produces": texts, "servers": servers,
 	},
 	aParameter: {
 		"name": aText, "in": aText, "description": aText, "required": aFlag, "style": aText, "explode": aFlag,
