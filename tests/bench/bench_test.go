@@ -1,6 +1,8 @@
 package main
 
 import (
+	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -9,19 +11,26 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/provider"
 )
 
-func TestQuartiles(t *testing.T) {
-	for want, v := range map[spread]values{
-		{7, 7, 7}:         {7},
-		{2, 3, 4}:         {100, 1, 4, 2, 3},
-		{1.75, 2.5, 3.25}: {4, 3, 2, 1},
-	} {
-		if got := v.spread(); got != want {
-			t.Errorf("%v: got %v, want %v", []float64(v), got, want)
+func TestTheIntervalHoldsTheTrueMedianNineteenTimesInTwenty(t *testing.T) {
+	random, held := rand.New(rand.NewPCG(1, 2)), 0
+	for range 2000 {
+		v := make(values, 300)
+		for i := range v {
+			v[i] = random.ExpFloat64()
 		}
+		if s := v.spread(); s.low <= math.Ln2 && math.Ln2 <= s.high {
+			held++
+		}
+	}
+	if held < 1860 || held > 1940 {
+		t.Errorf("%d of 2,000 intervals held it", held)
+	}
+	if got := (values{100, 1, 3}).spread(); got != (spread{1, 3, 100}) {
+		t.Errorf("three values give %v", got)
 	}
 }
 
-func TestRoundsRotateAndRatiosStayWithinThem(t *testing.T) {
+func TestRatiosStayWithinRounds(t *testing.T) {
 	var order string
 	counting := func(name string, counts ...int) trial {
 		return trial{name: name, turn: func() (sample, error) {
@@ -30,8 +39,13 @@ func TestRoundsRotateAndRatiosStayWithinThem(t *testing.T) {
 		}}
 	}
 	all, err := interleave([]trial{counting("a", 1, 100, 400), counting("b", 9, 50, 100), counting("c", 9, 9, 9)}, 2)
-	if err != nil || order != "abcbcacab" {
+	if err != nil || len(order) != 9 {
 		t.Fatalf("the order is %s, and the error %v", order, err)
+	}
+	for round := range slices.Chunk([]byte(order), 3) {
+		if slices.Sort(round); string(round) != "abc" {
+			t.Errorf("in %s, a round lacks a trial", order)
+		}
 	}
 	if got := all[1].against(all[0], perSecond); !slices.Equal(got, values{0.5, 0.25}) {
 		t.Errorf("the ratios are %v", []float64(got))

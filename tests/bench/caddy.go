@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"strconv"
 	"strings"
 	"time"
@@ -80,16 +81,17 @@ func (c *caddy) settledHeap(ctx context.Context) (float64, error) {
 // scrape collects the metrics until done closes, and returns the most bytes of
 // heap in use that it saw.
 func (c *caddy) scrape(ctx context.Context, done <-chan struct{}) (peak float64, err error) {
-	for {
+	// A turn may be shorter than the interval, so it begins anywhere in one.
+	for wait := rand.N(scrapeInterval); ; wait = scrapeInterval {
+		select {
+		case <-done:
+			return peak, nil
+		case <-time.After(wait):
+		}
 		heap, err := c.metric(ctx, heapMetric, "")
 		if err != nil {
 			return 0, err
 		}
 		peak = max(peak, heap)
-		select {
-		case <-done:
-			return peak, nil
-		case <-time.After(scrapeInterval):
-		}
 	}
 }

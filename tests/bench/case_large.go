@@ -58,7 +58,7 @@ func (b *bench) measureRequests(growth *table, gateways [2]*contender) error {
 		return err
 	}
 	contenders := []*contender{bare, gateways[0], gateways[1]}
-	all, err := b.compare("large", contenders, b.load)
+	all, err := b.compareLoads("large", contenders)
 	if err != nil {
 		return err
 	}

@@ -7,11 +7,11 @@ func proxyCase(b *bench) error {
 	const static, defaults = 1, 2 // places in the list
 	contenders, err := startAll(b.startBare, b.startStaticHeaders, on(b.boltStore, b.startOn), on(b.postgresStore, b.startOn),
 		b.startStaticHeader, on(b.boltStore, b.startWithOneHeader), on(b.postgresStore, b.startWithOneHeader),
-		on(b.boltStore, b.startSigning), b.startForwardAuth, b.startOAuth2Proxy)
+		on(b.boltStore, b.startSigning), b.startForwardAuth, b.startOAuth2Proxy, b.startControl)
 	if err != nil {
 		return err
 	}
-	all, err := b.compare("proxy", contenders, b.load)
+	all, err := b.compareLoads("proxy", contenders)
 	if err != nil {
 		return err
 	}

@@ -57,7 +57,7 @@ func (c chart) svg() []byte {
 	}
 	var svg bytes.Buffer
 	fmt.Fprintf(&svg, chartHead, chartWidth, barsTop+len(c)*rowHeight,
-		"Throughput as a share of bare Caddy: median and quartiles", chartWidth/2)
+		"Throughput as a share of bare Caddy: median and its 95% interval", chartWidth/2)
 	fastestFirst := func(a, b bar) int { return cmp.Compare(b.share.median, a.share.median) }
 	for i, row := range slices.SortedStableFunc(slices.Values(c), fastestFirst) {
 		row.draw(&svg, barsTop+i*rowHeight, barsWidth/longest)

@@ -92,6 +92,14 @@ func (b *bench) compare(job string, contenders []*contender, turn func(*contende
 	return b.measure(job, trials)
 }
 
+// compareLoads sends valid traffic in many short turns. The shares that it is to
+// tell apart differ by less than the machine's speed does from second to second.
+func (b *bench) compareLoads(job string, contenders []*contender) ([]series, error) {
+	short := *b
+	short.rounds, short.duration = b.shortRounds, shortTurn
+	return short.compare(job, contenders, short.load)
+}
+
 // trial adds the contender's CPU time to the sample of each turn.
 func (c *contender) trial(turn func() (sample, error)) trial {
 	t := trial{name: c.name, turn: func() (s sample, err error) {

@@ -25,8 +25,9 @@ import (
 )
 
 const (
-	allCases  = "proxy,large,flood,register,refresh,tools"
-	maxRounds = 100
+	allCases       = "proxy,large,flood,register,refresh,tools"
+	maxRounds      = 100
+	maxShortRounds = 10_000
 )
 
 var cases = map[string]func(*bench) error{
@@ -35,14 +36,15 @@ var cases = map[string]func(*bench) error{
 }
 
 type options struct {
-	caddy    string
-	cases    []string
-	rounds   int
-	duration time.Duration
-	large    int
-	keep     string
-	chart    string
-	profile  string
+	caddy       string
+	cases       []string
+	rounds      int
+	shortRounds int
+	duration    time.Duration
+	large       int
+	keep        string
+	chart       string
+	profile     string
 }
 
 func main() {
@@ -60,8 +62,9 @@ func main() {
 func parseFlags() (o options, err error) {
 	names := flag.String("cases", allCases, "the cases to run, separated by commas")
 	flag.StringVar(&o.caddy, "caddy", "", "a Caddy `binary` with the module (default: build one with xcaddy.sh)")
-	flag.IntVar(&o.rounds, "rounds", 9, "measured rounds, which follow one that warms up")
-	flag.DurationVar(&o.duration, "duration", 2*time.Second, "a contender's turn in a round, in whole seconds")
+	flag.IntVar(&o.rounds, "rounds", 15, "measured rounds, which follow one that warms up")
+	flag.DurationVar(&o.duration, "duration", time.Second, "a contender's turn in a round, in steps of "+wrkTick.String())
+	flag.IntVar(&o.shortRounds, "short-rounds", 300, "rounds in the comparisons with bare Caddy, where a turn takes "+shortTurn.String())
 	flag.IntVar(&o.large, "large", 1_000_000, "registrations in the large store; the one beside it holds a tenth")
 	flag.StringVar(&o.keep, "keep", "", "a `directory` that keeps seeded stores and oauth2-proxy between runs")
 	flag.StringVar(&o.chart, "chart", "", "write the shares of bare Caddy's throughput to this SVG `file`")
@@ -81,8 +84,10 @@ func (o options) validate() error {
 		return errors.New("-cases takes some of " + allCases)
 	case o.rounds < 1 || o.rounds > maxRounds:
 		return fmt.Errorf("-rounds takes 1 to %d", maxRounds)
-	case o.duration < time.Second || o.duration > time.Minute || o.duration%time.Second != 0:
-		return errors.New("-duration takes whole seconds from 1s to 1m")
+	case o.shortRounds < 1 || o.shortRounds > maxShortRounds:
+		return fmt.Errorf("-short-rounds takes 1 to %d", maxShortRounds)
+	case o.duration < wrkTick || o.duration > time.Minute || o.duration%wrkTick != 0:
+		return fmt.Errorf("-duration takes steps of %s, up to 1m", wrkTick)
 	case o.large < 10*liveTokens || o.large > maxAgents:
 		return fmt.Errorf("-large takes %d to %d", 10*liveTokens, maxAgents)
 	case o.chart != "" && !slices.Contains(o.cases, "proxy") && !slices.Contains(o.cases, "large"):

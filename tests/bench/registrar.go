@@ -35,7 +35,7 @@ func (b *bench) registerTrial(gateway *contender, clients int) trial {
 }
 
 func (r *registrar) turn(clients int) (sample, error) {
-	for len(r.unspent) < signedPerSecond*int(r.duration.Seconds()) {
+	for len(r.unspent) < int(signedPerSecond*r.duration.Seconds()) {
 		r.unspent = append(r.unspent, r.newRequest())
 	}
 	conns, hangUp, err := r.gateway.dialAll(clients)

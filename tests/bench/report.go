@@ -32,7 +32,7 @@ func loadTable(all []series) table {
 	return t
 }
 
-// String gives the median, and in brackets the quartiles.
+// String gives the median, and in brackets its confidence interval.
 func (v values) String() string {
 	s := v.spread()
 	return fmt.Sprintf("%s (%s–%s)", rounded(s.median), rounded(s.low), rounded(s.high))

@@ -38,6 +38,11 @@ func (b *bench) startBare() (*contender, error) {
 	return b.caddyContender("bare reverse_proxy", "", b.upstream.Open)
 }
 
+// startControl shows what share the method gives where there is no difference.
+func (b *bench) startControl() (*contender, error) {
+	return b.caddyContender("a second bare reverse_proxy", "", b.upstream.Open)
+}
+
 func (b *bench) startStaticHeaders() (*contender, error) {
 	return b.caddyContender("the default headers, set statically", staticHeaders, b.upstream.Static)
 }

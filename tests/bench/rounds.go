@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"log"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -12,8 +13,11 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// profiledTurns is how many turns one CPU profile covers.
-const profiledTurns = 5
+const (
+	shortTurn = 2 * wrkTick
+	// profiledTime is how much one CPU profile covers.
+	profiledTime = 10 * time.Second
+)
 
 // trial is one side of a comparison.
 type trial struct {
@@ -54,13 +58,12 @@ func (b *bench) measure(job string, trials []trial) ([]series, error) {
 	return all, nil
 }
 
-// interleave gives each trial a turn in each round, with another going first
-// each time. One more round comes first, to warm up.
+// interleave gives each trial a turn in each round. The order is random, since a
+// turn bears what the one before left to do. One more round comes first, to warm up.
 func interleave(trials []trial, rounds int) ([]series, error) {
 	all := make([]series, len(trials))
 	for round := range rounds + 1 {
-		for place := range trials {
-			i := (round + place) % len(trials)
+		for _, i := range rand.Perm(len(trials)) {
 			s, err := trials[i].turn()
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", trials[i].name, err)
@@ -78,7 +81,7 @@ var betweenWords = regexp.MustCompile(`\W+`)
 func (b *bench) writeProfile(job string, t trial) error {
 	var profiler errgroup.Group
 	profiler.Go(func() error {
-		path := fmt.Sprintf("/debug/pprof/profile?seconds=%.0f", profiledTurns*b.duration.Seconds())
+		path := fmt.Sprintf("/debug/pprof/profile?seconds=%.0f", profiledTime.Seconds())
 		profile, err := get(b.ctx, t.profiled.adminURL(path))
 		if err != nil {
 			return err
@@ -86,7 +89,7 @@ func (b *bench) writeProfile(job string, t trial) error {
 		name := betweenWords.ReplaceAllString(strings.ReplaceAll(job+" "+t.name, ",", ""), "-")
 		return os.WriteFile(filepath.Join(b.profile, name+".pprof"), profile, 0o644)
 	})
-	for range profiledTurns {
+	for began := time.Now(); time.Since(began) < profiledTime; {
 		if _, err := t.turn(); err != nil {
 			return err
 		}

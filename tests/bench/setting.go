@@ -30,8 +30,9 @@ func printSetting(ctx context.Context, opts options, scratch string) error {
 		"nginx " + fromProgram(ctx, `nginx/(\S+)`, nginxProgram(), "-v"),
 		"wrk " + fromProgram(ctx, `wrk \D*([\d.]+)`, "wrk", "-v"),
 	}, ", "))
-	t.add("rounds", fmt.Sprintf("%d of %s a contender; wrk has one thread and %d connections", opts.rounds, opts.duration, connections))
-	t.print("Setting", "A figure is the median of the rounds, with their quartiles in brackets.")
+	t.add("rounds", fmt.Sprintf("%d of %s a contender, or against bare Caddy %d of %s; wrk has one thread and %d connections",
+		opts.rounds, opts.duration, opts.shortRounds, shortTurn, connections))
+	t.print("Setting", "A figure is the median of the rounds, with its 95% confidence interval in brackets.")
 	return nil
 }
 

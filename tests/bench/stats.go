@@ -1,6 +1,7 @@
 package main
 
 import (
+	"math"
 	"slices"
 	"time"
 )
@@ -38,10 +39,14 @@ func (s series) against(base series, f figure) values {
 	return ratios
 }
 
-// spread is the quartiles of some values.
+// spread is the median of some values, and its 95% confidence interval.
 type spread struct{ low, median, high float64 }
 
-func (v values) spread() spread { return spread{v.quantile(0.25), v.quantile(0.5), v.quantile(0.75)} }
+// spread relies on the count of values below the true median being binomial.
+func (v values) spread() spread {
+	margin := min(0.5, 1.96*0.5/math.Sqrt(float64(len(v))))
+	return spread{v.quantile(0.5 - margin), v.quantile(0.5), v.quantile(0.5 + margin)}
+}
 
 // quantile interpolates between the two nearest values.
 func (v values) quantile(q float64) float64 {

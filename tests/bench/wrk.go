@@ -1,18 +1,25 @@
 package main
 
 import (
+	"bufio"
 	_ "embed"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"math/rand/v2"
+	"os"
 	"os/exec"
 	"strconv"
 	"strings"
 	"time"
 )
 
-const connections = 32
+const (
+	connections = 32
+	// wrkTick is how often wrk looks whether it should stop.
+	wrkTick = 100 * time.Millisecond
+)
 
 //go:embed wrk.lua
 var wrkScript string
@@ -42,15 +49,37 @@ func (b *bench) wrk(address string, t traffic) (wrkResult, error) {
 	// With a fixed seed, each turn would find the last one's tokens in the cache.
 	seed := rand.Int32()
 	cmd := exec.CommandContext(b.ctx, "wrk", "--threads", "1", "--connections", strconv.Itoa(connections),
-		"--duration", fmt.Sprintf("%.0fs", b.duration.Seconds()), "--timeout", "10s", "--script", script,
+		"--duration", "2m", "--timeout", "10s", "--script", script,
 		"http://"+address, "--", formats, strconv.Itoa(t.count), fmt.Sprint(seed))
-	printed, err := output(cmd)
+	printed, err := interruptAfter(cmd, b.duration-wrkTick/2)
 	if err != nil {
 		return wrkResult{}, err
 	}
 	result, err := parseWrk(printed)
 	result.cpu = cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
 	return result, err
+}
+
+// interruptAfter ends wrk some time after its script's first line, since its own
+// duration is in whole seconds. It returns what wrk printed after that line.
+func interruptAfter(cmd *exec.Cmd, duration time.Duration) (string, error) {
+	pipe, err := cmd.StdoutPipe()
+	if err != nil {
+		return "", err
+	}
+	cmd.Stderr = cmd.Stdout
+	if err := cmd.Start(); err != nil {
+		return "", err
+	}
+	lines := bufio.NewReader(pipe)
+	first, _ := lines.ReadString('\n') // Wait says why there is none
+	interrupt := time.AfterFunc(duration, func() { _ = cmd.Process.Signal(os.Interrupt) })
+	defer interrupt.Stop()
+	rest, _ := io.ReadAll(lines)
+	if err := cmd.Wait(); err != nil {
+		return "", fmt.Errorf("wrk: %w\n%s%s", err, first, rest)
+	}
+	return strings.TrimSpace(string(rest)), nil
 }
 
 func parseWrk(printed string) (result wrkResult, err error) {

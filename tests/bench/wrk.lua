@@ -9,6 +9,8 @@ function init(args)
 	file:close()
 	agents = tonumber(args[2])
 	math.randomseed(tonumber(args[3]))
+	print("starting")
+	io.stdout:flush()
 end
 
 function request()
