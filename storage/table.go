@@ -3,6 +3,8 @@ package storage
 import (
 	"errors"
 	"fmt"
+	"reflect"
+	"sync"
 
 	"github.com/fxamacker/cbor/v2"
 )
@@ -16,6 +18,9 @@ type Table[T any] struct {
 	name    string
 	indexes []*Index[T]
 	due     func(*T) Instant // when the sweep must look at a record; may be nil
+
+	layoutOnce sync.Once
+	layout     *layout
 }
 
 // Row is a record and its key.
@@ -38,6 +43,10 @@ func (t *Table[T]) Get(r Reader, key string) (*T, error) {
 
 // Decode reads a value that was stored in this table.
 func (t *Table[T]) Decode(value []byte) (*T, error) {
+	t.layoutOnce.Do(func() { t.layout = layoutOf(reflect.TypeFor[T]()) })
+	if record := new(T); quickDecode(value, reflect.ValueOf(record).Elem(), t.layout) {
+		return record, nil
+	}
 	record := new(T)
 	if err := decoding.Unmarshal(value, record); err != nil {
 		return nil, fmt.Errorf("a record in %s is %w: %w", t.name, ErrDamaged, err)
@@ -63,11 +72,23 @@ func (t *Table[T]) Page(r Reader, after string, limit int) ([]Row[T], error) {
 
 // Put stores record at key.
 func (t *Table[T]) Put(tx Tx, key string, record *T) error {
+	stored, err := t.indexed(tx, key)
+	if err != nil {
+		return err
+	}
+	return t.replace(tx, key, stored, record)
+}
+
+// Insert is Put for a key that cannot be taken, such as a random one. It reads
+// nothing, which across a network can save a round trip.
+func (t *Table[T]) Insert(tx Tx, key string, record *T) error { return t.replace(tx, key, nil, record) }
+
+func (t *Table[T]) replace(tx Tx, key string, stored, record *T) error {
 	value, err := cbor.Marshal(record)
 	if err != nil {
 		return fmt.Errorf("encoding a record for %s: %w", t.name, err)
 	}
-	if err := t.reindex(tx, key, record); err != nil {
+	if err := t.reindex(tx, key, stored, record); err != nil {
 		return err
 	}
 	return tx.Put(t.name, key, value)
@@ -75,22 +96,30 @@ func (t *Table[T]) Put(tx Tx, key string, record *T) error {
 
 // Delete removes the record at key, if there is one.
 func (t *Table[T]) Delete(tx Tx, key string) error {
-	if err := t.reindex(tx, key, nil); err != nil {
+	stored, err := t.indexed(tx, key)
+	if err != nil {
+		return err
+	}
+	if err := t.reindex(tx, key, stored, nil); err != nil {
 		return err
 	}
 	return tx.Delete(t.name, key)
 }
 
-// reindex moves the entries that point at key from where the stored record
-// has them to where next, which may be nil, wants them.
-func (t *Table[T]) reindex(tx Tx, key string, next *T) error {
-	if len(t.indexes) == 0 && t.due == nil {
-		return nil
+// indexed returns the record at key, or nil if no entry can point at one.
+func (t *Table[T]) indexed(r Reader, key string) (stored *T, err error) {
+	if len(t.indexes) > 0 || t.due != nil {
+		stored, err = t.Get(r, key)
 	}
-	stored, err := t.Get(tx, key)
-	if err != nil && !errors.Is(err, ErrNotFound) {
-		return err
+	if errors.Is(err, ErrNotFound) {
+		return nil, nil
 	}
+	return stored, err
+}
+
+// reindex moves the entries that point at key from where the stored record has
+// them to where the next wants them. Either may be nil.
+func (t *Table[T]) reindex(tx Tx, key string, stored, next *T) error {
 	for _, index := range t.indexes {
 		if err := move(tx, index.name, index.entry(key, stored), index.entry(key, next)); err != nil {
 			return err

@@ -114,3 +114,17 @@ func TestWindowOpensWithItsFirstEvent(t *testing.T) {
 		}
 	}
 }
+
+type writeOnly struct{ storage.Tx }
+
+func (writeOnly) Get(string, string) ([]byte, error) { return nil, errors.New("a record was read") }
+
+func TestInsertIndexesARecordAndReadsNothing(t *testing.T) {
+	store := openStore(t)
+	update(t, store, func(tx storage.Tx) error {
+		return storage.Registrations.Insert(writeOnly{tx}, "1", &storage.Registration{ID: "1", Email: "ada@example.com", ExpiresAt: 5})
+	})
+	if ids, records := owned(t, store, "ada@example.com"), due(t, store, 5); !slices.Equal(ids, []string{"1"}) || len(records) != 1 {
+		t.Errorf("the owner has %q, and %v is due", ids, records)
+	}
+}
