@@ -77,6 +77,7 @@ type Draft struct {
 	err     error // of the first fetch that failed
 	tables  map[string]*table
 	missing map[Span]struct{}
+	fetched []Span
 	journal []undo
 	settled int // how much of the journal counts
 	read    map[Key]struct{}
@@ -87,16 +88,9 @@ func New(source Source) *Draft {
 	return &Draft{source: source, tables: map[string]*table{}, missing: map[Span]struct{}{}, read: map[Key]struct{}{}}
 }
 
-// Found returns the keys of the records that were fetched.
-func (d *Draft) Found() (spans []Span) {
-	for name, t := range d.tables {
-		for key, value := range t.stored {
-			if value != nil {
-				spans = append(spans, Key{name, key}.span())
-			}
-		}
-	}
-	return spans
+// Asked returns all that runs have guessed, whether or not it has been fetched.
+func (d *Draft) Asked() []Span {
+	return slices.AppendSeq(slices.Clone(d.fetched), maps.Keys(d.missing))
 }
 
 // Writes yields what the runs that count have changed, in the order of tables
@@ -206,6 +200,7 @@ func (d *Draft) Fetch() error {
 	}
 	spans := slices.Collect(maps.Keys(d.missing))
 	clear(d.missing)
+	d.fetched = append(d.fetched, spans...)
 	var answers [][]storage.Entry
 	if answers, d.err = d.source(spans); d.err == nil {
 		d.Learn(spans, answers)

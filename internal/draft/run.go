@@ -34,6 +34,8 @@ func (d *Draft) Run(fn func(storage.Tx) error) error {
 type Guess struct {
 	// Err is what the function returned.
 	Err error
+	// Unsure means that it read something that had not been fetched.
+	Unsure bool
 
 	calls []call
 	// void means that a read failed or the function panicked.
@@ -132,9 +134,9 @@ func (t *tx) failure() error {
 	return t.draft.err
 }
 
-func (t *tx) note(c call) {
+func (t *tx) note(c call, sure bool) {
 	if t.guess != nil {
-		t.guess.calls = append(t.guess.calls, c)
+		t.guess.calls, t.guess.Unsure = append(t.guess.calls, c), t.guess.Unsure || !sure
 	}
 }
 
@@ -151,11 +153,11 @@ func (t *tx) Get(table, key string) ([]byte, error) {
 		}
 		value, _ = t.draft.get(id)
 	}
+	t.note(call{key: id, value: value}, sure)
 	if !sure && t.habits != nil && t.habits.usuallyFound[table] {
 		t.guess.void = true
 		return nil, errNotFetched
 	}
-	t.note(call{key: id, value: value})
 	if value == nil {
 		return nil, storage.ErrNotFound
 	}
@@ -174,7 +176,7 @@ func (t *tx) Scan(table, from, to string, limit int) ([]storage.Entry, error) {
 		}
 		entries, _ = t.draft.scan(span)
 	}
-	t.note(call{scan: &scan{span, slices.Clone(entries)}})
+	t.note(call{scan: &scan{span, slices.Clone(entries)}}, sure)
 	return entries, nil
 }
 
@@ -192,7 +194,7 @@ func (t *tx) write(key Key, value []byte) error {
 		return err
 	}
 	t.draft.set(key, value)
-	t.note(call{key: key, value: value, isWrite: true})
+	t.note(call{key: key, value: value, isWrite: true}, true)
 	return nil
 }
 

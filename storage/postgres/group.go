@@ -36,14 +36,13 @@ type group struct {
 	session *session
 	draft   *draft.Draft
 	waited  bool // for another node
-	depth   int  // the most runs that one writer had to give up
 }
 
 // commitGroups serves a site's queue until the store closes.
 func (s *Store) commitGroups(site string, queue <-chan *writer) {
-	habits, scoutDepth := new(draft.Habits), 0
+	habits, scouting := new(draft.Habits), new(scouting)
 	for {
-		g := &group{site: site, queue: queue, habits: habits, scoutDepth: scoutDepth}
+		g := &group{site: site, queue: queue, habits: habits, scoutDepth: scouting.depth}
 		select {
 		case <-s.lifetime.Done():
 			return
@@ -58,10 +57,10 @@ func (s *Store) commitGroups(site string, queue <-chan *writer) {
 			}
 			close(w.done)
 		}
-		if scoutDepth = 0; err == nil {
+		if err == nil {
 			habits.Note(g.draft)
-			scoutDepth = g.nextScoutDepth()
 		}
+		scouting.note(g, err)
 	}
 }
 
@@ -137,7 +136,7 @@ func (g *group) guess(writers []*writer) (again []*writer, err error) {
 	}
 	for _, w := range ran {
 		if w.guess != nil && g.draft.Settle(w.guess, w.decide) {
-			w.err, g.depth = w.guess.Err, max(g.depth, w.givenUp)
+			w.err = w.guess.Err
 		} else {
 			again = append(again, w)
 		}
@@ -174,11 +173,10 @@ func (g *group) guessOnce(d *draft.Draft, w *writer) {
 	if maxGuesses-w.guesses < cautiousGuesses {
 		habits = g.habits
 	}
-	if w.guess != nil && w.guess.Err != nil {
-		w.givenUp++
-	}
 	w.guesses, w.guess = w.guesses-1, nil
-	w.guess = d.Guess(g.keepingAlive(w.fn), habits)
+	if w.guess = d.Guess(g.keepingAlive(w.fn), habits); w.guess.Unsure {
+		w.unsure++
+	}
 }
 
 // keepingAlive shows the database that a long stretch of work in memory is not

@@ -79,21 +79,53 @@ func TestAGroupScoutsWhileAnotherNodeHasTheLock(t *testing.T) {
 		return err
 	}, maxGuesses))
 
+	whileWaiting(t, s, other, dsn, g, func(tx storage.Tx) error { return tx.Put(table, "holder", []byte("revoked")) })
+	if runs != 3 || string(saw) != "revoked" {
+		t.Errorf("%d runs, of which the last saw %q; want one run after two scouts, and the other node's write", runs, saw)
+	}
+
+	var next scouting
+	for i := range scoutedGroups + 1 {
+		if next.note(g, nil); (next.depth == 2) != (i < scoutedGroups) {
+			t.Errorf("%d groups after the one that waited, the next scouts to depth %d", i, next.depth)
+		}
+		g.waited = false
+	}
+}
+
+func TestWhatAScoutFoundAbsentIsReadAgainWithTheLock(t *testing.T) {
+	t.Parallel()
+	dsn := pgtest.Shared(t).Database(t)
+	s, other := open(t, dsn, quiet), open(t, dsn, quiet)
+	spend := func(tx storage.Tx) error {
+		if _, err := tx.Get(table, "jti"); !errors.Is(err, storage.ErrNotFound) {
+			return os.ErrExist
+		}
+		return tx.Put(table, "jti", nil)
+	}
+	runs := 0
+	g := &group{site: site, habits: new(draft.Habits), scoutDepth: 1}
+	g.writers = append(g.writers, newWriter(func(tx storage.Tx) error { runs++; return spend(tx) }, maxGuesses))
+
+	whileWaiting(t, s, other, dsn, g, spend)
+	if check(t, g.writers[0].err, os.ErrExist); runs != 2 {
+		t.Errorf("%d runs, want the scout and one more", runs)
+	}
+}
+
+// whileWaiting has s transact a group, which waits for the lock until the other node commits fn.
+func whileWaiting(t *testing.T, s, other *Store, dsn string, g *group, fn func(storage.Tx) error) {
 	outcome := make(chan error)
 	must(t, other.Update(t.Context(), site, func(tx storage.Tx) error {
 		go func() { outcome <- s.transact(t.Context(), g) }()
 		eventually(t, func() error {
-			err := tx.Put(table, "holder", []byte("revoked"))
+			must(t, tx.Put(table, "sign of life", nil))
 			if queryInt(t, dsn, "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'advisory'") == 0 {
 				return errors.New("the group does not wait for the lock yet")
 			}
-			return err
+			return nil
 		})
-		return nil
+		return fn(tx)
 	}))
 	must(t, <-outcome)
-	if runs != 3 || string(saw) != "revoked" || g.nextScoutDepth() != 2 {
-		t.Errorf("%d runs, of which the last saw %q, and a next depth of %d; want one run after two scouts, the other node's write, and 2",
-			runs, saw, g.nextScoutDepth())
-	}
 }

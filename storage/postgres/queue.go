@@ -38,7 +38,7 @@ func (s *Store) Speculate(ctx context.Context, site string, fn func(storage.Tx) 
 type writer struct {
 	fn      func(storage.Tx) error
 	guesses int          // how many more runs may guess
-	givenUp int          // how many have failed and were run again
+	unsure  int          // how many have lacked a record
 	guess   *draft.Guess // the last, unless it did not return
 
 	// turn hands the caller a run that is sure to count, since a panic in it

@@ -10,12 +10,32 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
-// lateRounds is for how many rounds a scouting group still takes in writers.
-const lateRounds = 2
+const (
+	// lateRounds is for how many rounds after the first a scouting group takes in writers.
+	lateRounds = 1
+	// A scout can take so long that the lock is free, though another node still
+	// writes. So this many groups scout after one that waited.
+	scoutedGroups = 8
+)
+
+// scouting is whether a site's next group scouts, and how far.
+type scouting struct{ depth, groupsLeft int }
+
+func (s *scouting) note(g *group, err error) {
+	if s.depth, s.groupsLeft = 0, max(0, s.groupsLeft-1); g.waited {
+		s.groupsLeft = scoutedGroups
+	}
+	if err != nil || s.groupsLeft == 0 {
+		return
+	}
+	for _, w := range g.writers {
+		s.depth = max(s.depth, min(w.unsure, cautiousGuesses))
+	}
+}
 
 // scout finds out which records a group reads, in time that it would otherwise
 // spend waiting for another node's lock. Only their keys are kept, to be fetched
-// with the lock: no run here counts.
+// in the same round trip as the lock: no run here counts.
 func (s *Store) scout(ctx context.Context, g *group) ([]draft.Span, error) {
 	if g.scoutDepth == 0 {
 		return nil, nil
@@ -31,24 +51,15 @@ func (s *Store) scout(ctx context.Context, g *group) ([]draft.Span, error) {
 		return answers, err
 	})
 	for round := range g.scoutDepth + lateRounds {
+		if err := sketch.Fetch(); err != nil {
+			return nil, err
+		}
 		if round <= lateRounds {
 			g.admit()
 		}
 		g.runGuesses(sketch, slices.DeleteFunc(slices.Clone(g.writers), func(w *writer) bool {
 			return w.guesses <= maxGuesses-g.scoutDepth
 		}))
-		if err := sketch.Fetch(); err != nil {
-			return nil, err
-		}
 	}
-	return sketch.Found(), nil
-}
-
-// nextScoutDepth is zero unless another node is writing too. Runs that give up
-// at a missing record are cheap, and then worth making ahead.
-func (g *group) nextScoutDepth() int {
-	if !g.waited {
-		return 0
-	}
-	return min(g.depth, cautiousGuesses)
+	return sketch.Asked(), nil
 }

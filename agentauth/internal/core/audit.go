@@ -66,7 +66,7 @@ func (t *txn) storeEvents() {
 	for _, event := range t.events {
 		*last = max(*last+1, eventID(t.time))
 		event.ID = *last
-		put(t, storage.Events, storage.NumberKey(event.ID), event)
+		insert(t, storage.Events, storage.NumberKey(event.ID), event)
 	}
 	put(t, storage.Sequences, storage.AuditSequence, last)
 }

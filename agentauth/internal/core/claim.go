@@ -40,7 +40,7 @@ func (t *txn) offerClaim(reg *storage.Registration, claim *storage.Claim, start 
 func (t *txn) mintTicket(c ceremony, ticket storage.Secret) string {
 	token := newToken(ticket.Kind)
 	ticket.RegistrationID, ticket.DropAt = c.reg.ID, c.claim.ExpiresAt.Add(endedRetention)
-	put(t, storage.Secrets, tokenKey(token), &ticket)
+	insert(t, storage.Secrets, tokenKey(token), &ticket)
 	return token
 }
 

@@ -91,7 +91,7 @@ func (t *txn) issue(out *Outcome, reg *storage.Registration, o order) error {
 	default:
 		out.Bearer, credential.Token = credential, newToken(o.kind)
 	}
-	put(t, storage.Secrets, tokenKey(credential.Token), secret)
+	insert(t, storage.Secrets, tokenKey(credential.Token), secret)
 	t.keepParent(secret)
 	issued := t.record(event, reg)
 	issued.TokenKind = o.kind

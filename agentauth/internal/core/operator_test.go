@@ -27,7 +27,7 @@ func TestAnInterruptedMassRevocationHolds(t *testing.T) {
 	}
 }
 
-// failing is a store in which one table cannot be read.
+// failing is a store in which one table can be neither read nor written.
 type failing struct {
 	storage.Store
 	storage.Tx
@@ -45,6 +45,13 @@ func (f failing) Get(table, key string) ([]byte, error) {
 		return nil, errDisk
 	}
 	return f.Tx.Get(table, key)
+}
+
+func (f failing) Put(table, key string, value []byte) error {
+	if table == *f.table {
+		return errDisk
+	}
+	return f.Tx.Put(table, key, value)
 }
 
 func TestAStoreFailureIsNeverTakenForAnAnswer(t *testing.T) {

@@ -85,8 +85,9 @@ func (c *Core) StartByEmail(ctx context.Context, caller Caller, start Start, giv
 }
 
 func (t *txn) newRegistration(flow storage.Flow, start Start) *storage.Registration {
+	t.unsaved = newID("reg_", t.at)
 	return &storage.Registration{
-		ID: newID("reg_", t.at), Flow: flow, Type: start.Type, Agent: start.Agent, Status: storage.StatusPending, Epoch: t.site.Epoch,
+		ID: t.unsaved, Flow: flow, Type: start.Type, Agent: start.Agent, Status: storage.StatusPending, Epoch: t.site.Epoch,
 		CreatedAt: t.at, ExpiresAt: t.at.Add(t.cfg.TTL.Registration.Std()),
 	}
 }
@@ -96,7 +97,14 @@ func (t *txn) create(reg *storage.Registration) {
 	t.record(EventRegistrationCreated, reg)
 }
 
-func (t *txn) save(reg *storage.Registration) { put(t, storage.Registrations, reg.ID, reg) }
+func (t *txn) save(reg *storage.Registration) {
+	if reg.ID != t.unsaved {
+		put(t, storage.Registrations, reg.ID, reg)
+		return
+	}
+	t.unsaved = ""
+	insert(t, storage.Registrations, reg.ID, reg)
+}
 
 // registration returns a registration as it stands now, or nil. The stored one
 // can lag behind a mass revocation; a transaction that writes catches it up.

@@ -30,6 +30,7 @@ type txn struct {
 	site   *storage.Site
 
 	accounts map[string]*directory.Account // see [txn.account]
+	unsaved  string                        // the id of a registration that is new, until it is saved
 	events   []*storage.Event
 	changes  []string
 	verdict  error // returned after a commit that succeeds
@@ -165,7 +166,7 @@ func (t *txn) storeChanges() {
 	last := getOrZero(t, storage.Sequences, storage.ChangeSequence)
 	for _, id := range t.changes {
 		*last++
-		put(t, storage.Changes, storage.NumberKey(*last), &storage.Change{ID: id, DropAt: t.at.Add(changeRetention)})
+		insert(t, storage.Changes, storage.NumberKey(*last), &storage.Change{ID: id, DropAt: t.at.Add(changeRetention)})
 	}
 	put(t, storage.Sequences, storage.ChangeSequence, last)
 }
@@ -192,6 +193,13 @@ func getOrZero[T any](t *txn, table *storage.Table[T], key string) *T {
 func put[T any](t *txn, table *storage.Table[T], key string, record *T) {
 	if t.err == nil {
 		t.err = table.Put(t.writer, key, record)
+	}
+}
+
+// insert is put for a key that is random, or next in a sequence.
+func insert[T any](t *txn, table *storage.Table[T], key string, record *T) {
+	if t.err == nil {
+		t.err = table.Insert(t.writer, key, record)
 	}
 }
 

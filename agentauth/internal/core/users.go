@@ -86,10 +86,13 @@ func (t *txn) saveUser(reg *storage.Registration, who person) *storage.User {
 	}
 	if who.user != nil {
 		t.spreadAddress(user, reg)
-	} else if t.userBy(storage.UsersByPhone, who.phone) == nil {
+		put(t, storage.Users, user.ID, user)
+		return user
+	}
+	if t.userBy(storage.UsersByPhone, who.phone) == nil {
 		user.Phone = who.phone
 	}
-	put(t, storage.Users, user.ID, user)
+	insert(t, storage.Users, user.ID, user)
 	return user
 }
 
