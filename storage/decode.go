@@ -54,6 +54,9 @@ func layoutOf(t reflect.Type) *layout {
 // quickDecode reports whether it could fill in record. All of the record's
 // strings share one copy of value.
 func quickDecode(value []byte, record reflect.Value, l *layout) bool {
+	if len(value) > MaxValueSize { // a damaged length, and not worth a copy
+		return false
+	}
 	rest := unread(value)
 	return rest.item(record, l) && rest == ""
 }

@@ -96,7 +96,7 @@ func (d *Draft) Asked() []Span {
 // Writes yields what the runs that count have changed, in the order of tables
 // and keys. A nil value is a deletion.
 func (d *Draft) Writes() iter.Seq2[Key, []byte] {
-	d.undoTo(d.settled)
+	d.Forget()
 	return func(yield func(Key, []byte) bool) {
 		for _, name := range slices.Sorted(maps.Keys(d.tables)) {
 			t := d.tables[name]

@@ -17,11 +17,11 @@ var (
 // Run runs fn after all runs that count so far, and fetches what it reads. Its
 // writes count unless it fails. Guesses that were not settled are forgotten.
 func (d *Draft) Run(fn func(storage.Tx) error) error {
-	d.undoTo(d.settled)
+	d.Forget()
 	tx := &tx{draft: d}
 	defer func() {
 		tx.end()
-		d.undoTo(d.settled)
+		d.Forget()
 	}()
 	err := fn(tx)
 	if err = cmp.Or(err, d.err); err == nil {
@@ -77,14 +77,17 @@ func (d *Draft) Guess(fn func(storage.Tx) error, habits *Habits) (g *Guess) {
 // Settle makes a guess count, if its reads give the same answers after the runs
 // that count so far, and if wanted then agrees. Its writes count unless it failed.
 func (d *Draft) Settle(g *Guess, wanted func() bool) bool {
-	d.undoTo(d.settled)
+	d.Forget()
 	counts := !g.void && d.replay(g.calls) && wanted()
 	if counts && g.Err == nil {
 		d.settled = len(d.journal)
 	}
-	d.undoTo(d.settled)
+	d.Forget()
 	return counts
 }
+
+// Forget takes back the writes of the guesses that were not settled.
+func (d *Draft) Forget() { d.undoTo(d.settled) }
 
 // replay makes a run's calls again, and reports whether each answer is certain
 // and the same.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"testing"
 	"time"
 
@@ -128,4 +129,23 @@ func whileWaiting(t *testing.T, s, other *Store, dsn string, g *group, fn func(s
 		return fn(tx)
 	}))
 	must(t, <-outcome)
+}
+
+func TestAScoutDoesNotTripOverItsOwnWrites(t *testing.T) {
+	t.Parallel()
+	s := open(t, pgtest.Shared(t).Database(t), quiet)
+	must(t, s.Update(t.Context(), site, func(tx storage.Tx) error { return tx.Put(table, "subject", []byte("holder")) }))
+	g := &group{site: site, habits: new(draft.Habits), scoutDepth: 2}
+	g.writers = append(g.writers, newWriter(func(tx storage.Tx) error {
+		holder, err := tx.Get(table, "subject")
+		if err != nil {
+			return tx.Put(table, "subject", []byte("made up"))
+		}
+		_, err = tx.Get(table, string(holder))
+		return err
+	}, maxGuesses))
+	spans, err := s.scout(t.Context(), g)
+	if must(t, err); !slices.ContainsFunc(spans, func(span draft.Span) bool { return span.From == "holder" }) {
+		t.Errorf("the scout asks for %q", spans)
+	}
 }

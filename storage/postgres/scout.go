@@ -50,16 +50,23 @@ func (s *Store) scout(ctx context.Context, g *group) ([]draft.Span, error) {
 		}
 		return answers, err
 	})
-	for round := range g.scoutDepth + lateRounds {
+	var pending []*writer
+	for round, taken := 0, 0; round <= lateRounds || len(pending) > 0; round++ {
 		if err := sketch.Fetch(); err != nil {
 			return nil, err
 		}
 		if round <= lateRounds {
 			g.admit()
+			pending, taken = append(pending, g.writers[taken:]...), len(g.writers)
 		}
-		g.runGuesses(sketch, slices.DeleteFunc(slices.Clone(g.writers), func(w *writer) bool {
-			return w.guesses <= maxGuesses-g.scoutDepth
-		}))
+		pending = g.scoutOnce(sketch, pending)
 	}
 	return sketch.Asked(), nil
+}
+
+// scoutOnce runs the writers that may guess, and returns those that another run would take further.
+func (g *group) scoutOnce(sketch *draft.Draft, writers []*writer) []*writer {
+	defer sketch.Forget() // or a writer's next run would find its own writes
+	ran := g.runGuesses(sketch, slices.DeleteFunc(writers, func(w *writer) bool { return w.guesses == 0 }))
+	return slices.DeleteFunc(ran, func(w *writer) bool { return w.guess == nil || !w.guess.Unsure || w.unsure >= g.scoutDepth })
 }

@@ -12,18 +12,20 @@ import (
 )
 
 func TestTheIntervalHoldsTheTrueMedianNineteenTimesInTwenty(t *testing.T) {
-	random, held := rand.New(rand.NewPCG(1, 2)), 0
-	for range 2000 {
-		v := make(values, 300)
-		for i := range v {
-			v[i] = random.ExpFloat64()
+	random := rand.New(rand.NewPCG(1, 2))
+	for _, rounds := range []int{7, 15, 40, 300} {
+		held, v := 0, make(values, rounds)
+		for range 2000 {
+			for i := range v {
+				v[i] = random.ExpFloat64()
+			}
+			if s := v.spread(); s.low <= math.Ln2 && math.Ln2 <= s.high {
+				held++
+			}
 		}
-		if s := v.spread(); s.low <= math.Ln2 && math.Ln2 <= s.high {
-			held++
+		if held < 1880 || held > 1990 {
+			t.Errorf("with %d rounds, %d of 2,000 intervals held it", rounds, held)
 		}
-	}
-	if held < 1860 || held > 1940 {
-		t.Errorf("%d of 2,000 intervals held it", held)
 	}
 	if got := (values{100, 1, 3}).spread(); got != (spread{1, 3, 100}) {
 		t.Errorf("three values give %v", got)

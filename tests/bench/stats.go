@@ -42,10 +42,12 @@ func (s series) against(base series, f figure) values {
 // spread is the median of some values, and its 95% confidence interval.
 type spread struct{ low, median, high float64 }
 
-// spread relies on the count of values below the true median being binomial.
+// spread relies on the count of values below the true median being binomial. Of
+// fewer than six values, even the lowest and the highest are less sure.
 func (v values) spread() spread {
-	margin := min(0.5, 1.96*0.5/math.Sqrt(float64(len(v))))
-	return spread{v.quantile(0.5 - margin), v.quantile(0.5), v.quantile(0.5 + margin)}
+	sorted, n := slices.Sorted(slices.Values(v)), float64(len(v))
+	outside := max(0, int((n+1)/2-1.96*math.Sqrt(n)/2)-1)
+	return spread{sorted[outside], v.quantile(0.5), sorted[len(v)-1-outside]}
 }
 
 // quantile interpolates between the two nearest values.

@@ -68,11 +68,13 @@ func TestConfiguredClientWinsOverItsDocument(t *testing.T) {
 	client := g.Agent(t).OAuthClient(id)
 	wantDeadEnd(t, g, client.Authorization(), 400, "redirect_uri")
 	tokens := client.SignIn(harness.NewEmail(), "redirect_uri=editor://callback")
+	approved := client.Approved(harness.NewEmail(), "redirect_uri=editor://callback")
 	want.Equal(t, "fetches", g.Provider.Fetches("/"), 0)
 
 	// The document does not inherit the grants of the client that was removed.
 	g.Reload(t, harness.Config{Directive: harness.CodeFlow})
 	client.Refresh(tokens.RefreshToken).WantError(400, "invalid_grant")
+	want.Text(t, "the code's refusal", client.Redeem(approved).WantError(400, "invalid_grant").Message, "no longer lists")
 }
 
 func TestRegistrationEchoesWhatWasAccepted(t *testing.T) {

@@ -161,6 +161,14 @@ func TestAnAddressThatNobodyApprovedChangesNoLink(t *testing.T) {
 	}
 
 	present(confirming, ada)
+	must(t, s.Store.Update(t.Context(), s.Config.PublicURL, func(tx storage.Tx) error {
+		reg, err := storage.Registrations.Get(tx, first.RegistrationID)
+		if err != nil {
+			return err
+		}
+		reg.Email = ada // as an earlier release stored it
+		return storage.Registrations.Put(tx, reg.ID, reg)
+	}))
 	present(trusted, ada)
 	if out := present(confirming, ada); out.Bearer != nil {
 		t.Error("the subject acts for the address without its owner's approval")
@@ -207,5 +215,21 @@ func TestAnotherAgentOfASubjectDoesNotInheritAClientsName(t *testing.T) {
 	summary, _, err := s.Show(t.Context(), s.Verified("subject", ada).RegistrationID)
 	if err != nil || summary.Agent != (storage.Agent{}) {
 		t.Errorf("the agent is %+v (%v)", summary.Agent, err)
+	}
+}
+
+func TestAClientsNameDoesNotStandOnAnothersRequest(t *testing.T) {
+	s := coretest.New(t, confirmAll)
+	_, err := approveStepUp(t, s, core.Choice{Scopes: []string{config.ScopeRead}})
+	must(t, err)
+	more := s.Identity("subject", ada)
+	more.Ceremonies, more.Identity.Scopes, more.Agent.Name = typed, []string{config.ScopeWrite}, "Stranger"
+	asked := s.Must(s.StartWithIdentity(t.Context(), core.Caller{}, more))
+
+	client := s.Identity("subject", ada)
+	client.Agent = storage.Agent{ClientID: "desk", Name: "Company Desk", Configured: true}
+	s.Must(s.StartWithIdentity(t.Context(), core.Caller{}, client))
+	if prompt, err := s.Inspect(t.Context(), visitOf(asked.Attempt.URLs[storage.TypedCode])); err != nil || prompt.Agent != more.Agent {
+		t.Errorf("the page names %+v (%v)", prompt.Request, err)
 	}
 }

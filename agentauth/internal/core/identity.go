@@ -56,9 +56,7 @@ func (c *Core) StartWithIdentity(ctx context.Context, caller Caller, start Ident
 			return Outcome{}, err
 		}
 		reg.Type, reg.Platform, reg.ContextID = start.Type, id.Platform, id.ContextID
-		if start.Agent != (storage.Agent{}) || reg.Agent.ClientID != "" { // only a client may go by its name
-			reg.Agent = start.Agent
-		}
+		t.name(reg, start.Agent)
 		o := order{kind: start.Wanted, scopes: scopes, resources: resources, platform: id.Platform, notAfter: t.at.Add(c.cfg.TTL.AccessToken.Std())}
 		if t.needsApproval(reg, id, who) {
 			return t.stepUp(reg, start, who, o, nil)
@@ -75,6 +73,19 @@ func (c *Core) StartWithIdentity(ctx context.Context, caller Caller, start Ident
 		out := outcomeFor(reg)
 		return out, t.issue(&out, reg, o)
 	})
+}
+
+// name gives a delegation the name of the agent with its latest ID-JAG. A client's
+// name never passes to another agent, nor to a request that one has open.
+func (t *txn) name(reg *storage.Registration, agent storage.Agent) {
+	if agent.ClientID != "" && reg.Status.Active() {
+		if claim := t.claim(reg.ID); claim != nil && claim.State == storage.ClaimOpen && !claim.ExpiresAt.Passed(t.at) {
+			return
+		}
+	}
+	if agent != (storage.Agent{}) || reg.Agent.ClientID != "" {
+		reg.Agent = agent
+	}
 }
 
 // acceptIdentity makes the checks that need the store or the dialect.

@@ -84,11 +84,11 @@ func (c *Core) LogIn(ctx context.Context, caller Caller, given, state string, un
 	})
 }
 
-// saveBriefly stores a secret for as long as a code lasts, and returns its end.
+// saveBriefly stores a new secret for as long as a code lasts, and returns its end.
 func (t *txn) saveBriefly(token string, secret storage.Secret) storage.Instant {
 	secret.ExpiresAt = t.at.Add(t.cfg.TTL.Code.Std())
 	secret.DropAt = secret.ExpiresAt
-	put(t, storage.Secrets, tokenKey(token), &secret)
+	insert(t, storage.Secrets, tokenKey(token), &secret)
 	return secret.ExpiresAt
 }
 

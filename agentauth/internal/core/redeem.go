@@ -104,6 +104,9 @@ func (c *Core) Redeem(ctx context.Context, caller Caller, client Client, r Redem
 		case claim.ExpiresAt.Passed(t.at):
 			return Outcome{}, refuse(DeadToken, "The code has expired, as it does after a minute; authorize again.")
 		}
+		if err := t.admitReceiver(approved.reg); err != nil {
+			return Outcome{}, err
+		}
 		approved.claim.Resources = r.Resources
 		return t.handOver(approved)
 	})

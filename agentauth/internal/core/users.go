@@ -2,6 +2,7 @@ package core
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/config"
@@ -100,9 +101,10 @@ func (t *txn) saveUser(reg *storage.Registration, who person) *storage.User {
 // a provider that is not trusted with any account must pass first_link again.
 func (t *txn) spreadAddress(user *storage.User, from *storage.Registration) {
 	t.changed(user.ID)
-	for _, id := range findAll(t, storage.RegistrationsByOwner, user.ID) {
+	// An earlier release filed a delegation under the address that its step-up named.
+	for _, id := range slices.Concat(findAll(t, storage.RegistrationsByOwner, user.ID), findAll(t, storage.RegistrationsByOwner, user.Email)) {
 		reg := t.registration(id)
-		if reg == nil || id == from.ID {
+		if reg == nil || reg.UserID != user.ID || id == from.ID {
 			continue
 		}
 		if provider := t.cfg.Provider(reg.Issuer); provider != nil && provider.FirstLink == config.FirstLinkTrust {
