@@ -146,6 +146,6 @@ func TestAScoutDoesNotTripOverItsOwnWrites(t *testing.T) {
 	}, maxGuesses))
 	spans, err := s.scout(t.Context(), g)
 	if must(t, err); !slices.ContainsFunc(spans, func(span draft.Span) bool { return span.From == "holder" }) {
-		t.Errorf("the scout asks for %q", spans)
+		t.Errorf("the scout asks for %v", spans)
 	}
 }

@@ -21,13 +21,6 @@ func prove(b *tab, g *harness.Gateway, verificationURI, email string) {
 	b.Open(g.Mail.Next(b.t, email).Link())
 }
 
-func wrongCode(code string) string {
-	if code == "111111" {
-		return "222222"
-	}
-	return "111111"
-}
-
 func TestTypedCodeCeremony(t *testing.T) {
 	t.Parallel()
 	withAndWithoutScript(t, func(t *testing.T, b *tab) {
@@ -37,7 +30,7 @@ func TestTypedCodeCeremony(t *testing.T) {
 		prove(b, g, claim.VerificationURI, email)
 		b.wantPage("decide-typed", 200, email, "Read your notes", "Add and change your notes", "127.0.0.1")
 
-		b.Submit("user_code", wrongCode(claim.UserCode))
+		b.Submit("user_code", harness.OtherCode(claim.UserCode))
 		b.wantPage("wrong-code", 400, "That code is wrong", "Tries left: 4")
 		agent.Poll(claim.Token).WantError(400, "authorization_pending")
 

@@ -88,7 +88,7 @@ func TestMistypedCodeCanBeCorrected(t *testing.T) {
 	g := harness.StandardSite.On(t, harness.Bolt)
 	agent, email := g.Agent(t), harness.NewEmail()
 	claim := agent.IdentityEmail(email).OK().Claim
-	again := g.Person(t, email).Prove(claim.VerificationURI).Press(0, "user_code="+otherCode(claim.UserCode))
+	again := g.Person(t, email).Prove(claim.VerificationURI).Press(0, "user_code="+harness.OtherCode(claim.UserCode))
 	agent.Poll(claim.Token).WantError(400, "authorization_pending")
 	again.Press(0, "user_code= "+claim.UserCode[:3]+"-"+claim.UserCode[3:]).OK()
 	agent.Poll(claim.Token).OK()

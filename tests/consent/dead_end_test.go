@@ -16,7 +16,7 @@ func TestASubjectThatCanComeBackUnaskedIsListed(t *testing.T) {
 		id := agent.Verified(user).RegistrationID
 		agent.Logout(g.Provider.Logout(g.URL, user, provider.Claim("iat", time.Now().Unix()-30))).OK()
 
-		page := connectionsOf(t, g, user.Email)
+		page := signInToConnections(t, g, user.Email)
 		want.Text(t, "the connections page", page.Text(), id)
 		want.NoText(t, "the page after Revoke", page.Press(0).OK().Text(), id)
 		agent.IdentityIDJAG(g.IDJAG(user)).WantError(401, "interaction_required")

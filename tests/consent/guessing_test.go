@@ -12,7 +12,7 @@ import (
 func guessWrong(t *testing.T, g *harness.Gateway, c harness.MailedClaim, times int) {
 	t.Helper()
 	for range times {
-		g.Agent(t).AuthComplete(c.ClaimToken, otherCode(c.Mail.Code())).WantError(401, "otp_invalid")
+		g.Agent(t).AuthComplete(c.ClaimToken, harness.OtherCode(c.Mail.Code())).WantError(401, "otp_invalid")
 	}
 }
 
@@ -54,7 +54,7 @@ func fiveWrongCodesEndTheClaim(t *testing.T, g *harness.Gateway) {
 	agent.AuthClaim(claim.ClaimToken, second).OK()
 	claim.Mail = g.Mail.Next(t, second)
 	guessWrong(t, g, claim, 1)
-	wantLastGuess(t, agent.AuthComplete(claim.ClaimToken, otherCode(claim.Mail.Code())))
+	wantLastGuess(t, agent.AuthComplete(claim.ClaimToken, harness.OtherCode(claim.Mail.Code())))
 
 	agent.AuthComplete(claim.ClaimToken, claim.Mail.Code()).WantError(410, "claim_expired")
 	agent.AuthClaim(claim.ClaimToken, harness.NewEmail()).WantError(410, "claim_expired")
@@ -64,7 +64,9 @@ func fiveWrongCodesEndTheClaim(t *testing.T, g *harness.Gateway) {
 
 func concurrentWrongCodesAllCount(t *testing.T, g *harness.Gateway) {
 	agent, claim := g.Agent(t), harness.StartMailedClaim(t, g)
-	counts := harness.AtOnce(t, 30, func() harness.Reply { return agent.AuthComplete(claim.ClaimToken, otherCode(claim.Mail.Code())) })
+	counts := harness.AtOnce(t, 30, func() harness.Reply {
+		return agent.AuthComplete(claim.ClaimToken, harness.OtherCode(claim.Mail.Code()))
+	})
 	if counts[401] > 5 || counts[401]+counts[410] != 30 {
 		t.Errorf("want at most five 401 and otherwise 410, got %v", counts)
 	}
@@ -131,7 +133,7 @@ func TestFiveWrongTypedCodesEndTheClaim(t *testing.T) {
 		claim := agent.IdentityEmail(email).OK().Claim
 		decision := g.Person(t, email).Prove(claim.VerificationURI)
 		for range 5 {
-			decision.Press(0, "user_code="+otherCode(claim.UserCode))
+			decision.Press(0, "user_code="+harness.OtherCode(claim.UserCode))
 		}
 		decision.Press(0, "user_code="+claim.UserCode)
 		agent.Poll(claim.Token).WantError(400, "expired_token")
@@ -146,18 +148,10 @@ func TestFiveWrongReadBackCodesEndTheClaim(t *testing.T) {
 		claim := agent.IdentityEmail(email).OK().Claim
 		code := g.Person(t, email).ReadBack(claim.Attempt)
 		for range 4 {
-			agent.AuthKitComplete(claim.Token, otherCode(code)).WantError(401, "invalid_user_code")
+			agent.AuthKitComplete(claim.Token, harness.OtherCode(code)).WantError(401, "invalid_user_code")
 		}
-		wantLastGuess(t, agent.AuthKitComplete(claim.Token, otherCode(code)))
+		wantLastGuess(t, agent.AuthKitComplete(claim.Token, harness.OtherCode(code)))
 		agent.AuthKitComplete(claim.Token, code).WantError(410, "claim_expired")
 		agent.AuthKitClaim(claim.Token, email).WantError(410, "claim_expired")
 	})
-}
-
-// otherCode returns a code that is not the given one.
-func otherCode(code string) string {
-	if code == "111111" {
-		return "222222"
-	}
-	return "111111"
 }

@@ -14,7 +14,7 @@ func TestANameIsShownEverywhereAsTheAgentsOwnClaim(t *testing.T) {
 		approve(t, g, email, harness.JSON{"client_name": "Trip\r\n\u202e<b>Planner\x1b"}, "scope=api.read", "lifetime=30d")
 		const shown = "Trip <b>Planner"
 
-		want.Text(t, "the connections page", connectionsOf(t, g, email).Text(), shown+" unverified")
+		want.Text(t, "the connections page", signInToConnections(t, g, email).Text(), shown+" unverified")
 		want.Text(t, "list", operator.Run("list", "--user", email), `"`+shown+`" (unverified)`)
 		id := operator.Listed("--user", email)[0]
 		want.Text(t, "show", operator.Run("show", id), `"`+shown+`" (unverified)`, ", api.read, until ")

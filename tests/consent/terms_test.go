@@ -104,17 +104,10 @@ func TestAPersonGivesLessAndPicksAnEnd(t *testing.T) {
 		if end := listed.ExpiresAt.Add(-24 * time.Hour); end.Before(before) || end.After(time.Now()) {
 			t.Errorf("want an end a day after the approval, got %v", listed.ExpiresAt)
 		}
-		page := connectionsOf(t, g, email).Text()
+		page := signInToConnections(t, g, email).Text()
 		want.Text(t, "the connections page", page, "api.read", "Ends "+listed.ExpiresAt.Format("2 Jan 2006, 15:04 UTC"))
 		want.NoText(t, "the connections page", page, "api.write")
 	})
-}
-
-func connectionsOf(t *testing.T, g *harness.Gateway, email string) harness.Page {
-	t.Helper()
-	person := g.Person(t, email)
-	person.Open("/agent/connections").Press(0, "email="+email).OK()
-	return person.OpenMail().OK()
 }
 
 func TestAnIDJAGGetsNoMoreThanItsRequestAsksFor(t *testing.T) {

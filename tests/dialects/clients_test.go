@@ -2,7 +2,6 @@ package dialects
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"net/http"
 	"net/url"
@@ -47,7 +46,7 @@ func TestMCPSDKCallsAToolWithEnterpriseAuthorization(t *testing.T) {
 		})
 		user := harness.NewUser()
 		g.Provider.Handle(provider.TokenPath, enterpriseTokenExchange(g.Provider, user))
-		g.Upstream.Handle("/mcp", whoAmIServer().ServeHTTP)
+		g.Upstream.Handle("/mcp", harness.WhoAmIServer().ServeHTTP)
 
 		transport := &mcp.StreamableClientTransport{
 			Endpoint: g.URL + "/mcp", HTTPClient: g.Client(), OAuthHandler: enterpriseHandler(t, g),
@@ -90,17 +89,6 @@ func enterpriseTokenExchange(p *provider.Provider, user provider.User) http.Hand
 			"access_token": idjag, "issued_token_type": harness.TypeIDJAG, "token_type": "N_A",
 		}).ServeHTTP(w, r)
 	}
-}
-
-// whoAmIServer is an MCP server that knows nothing of OAuth.
-func whoAmIServer() http.Handler {
-	server := mcp.NewServer(&mcp.Implementation{Name: "notes"}, nil)
-	server.AddTool(&mcp.Tool{Name: "whoami", InputSchema: json.RawMessage(`{"type":"object"}`)},
-		func(_ context.Context, request *mcp.CallToolRequest) (*mcp.CallToolResult, error) {
-			email := request.Extra.Header.Get("X-Agent-User-Email")
-			return &mcp.CallToolResult{Content: []mcp.Content{&mcp.TextContent{Text: email}}}, nil
-		})
-	return mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return server }, nil)
 }
 
 func TestOAuth2LibraryUsesEachGrant(t *testing.T) {

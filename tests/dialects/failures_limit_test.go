@@ -19,7 +19,7 @@ func TestFailuresLimitNeitherBetraysASecretNorHidesAnApproval(t *testing.T) {
 
 	forged := g.IDJAG(harness.NewUser(), provider.Claim("client_id", "desktop"), provider.SignedBy(provider.NewKey("ES256")))
 	for _, secret := range []string{"right-secret-of-the-client", "wrong"} {
-		reply := agent.Exchange(forged, "client_id", "desktop", "client_secret", secret).WantError(http.StatusTooManyRequests, "rate_limited")
+		reply := agent.Exchange(forged, "client_id=desktop", "client_secret="+secret).WantError(http.StatusTooManyRequests, "rate_limited")
 		if challenge := reply.Header.Get("WWW-Authenticate"); challenge != "" {
 			t.Errorf("the secret %q gets the challenge %q", secret, challenge)
 		}

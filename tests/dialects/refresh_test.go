@@ -28,15 +28,8 @@ func TestRacingRefreshesAllSucceed(t *testing.T) {
 	harness.StandardSite.Each(t, func(t *testing.T, g *harness.Gateway) {
 		agent, email := g.Agent(t), harness.NewEmail()
 		spent := agent.ClaimedByReadBack(email).Identity.RefreshToken.Value
-		answers := make(chan harness.Identity, 8)
-		statuses := harness.AtOnce(t, cap(answers), func() harness.Reply {
-			reply := agent.Refresh(spent)
-			answers <- reply.Identity
-			return reply
-		})
-		want.Equal(t, "refreshes that succeed", statuses[200], cap(answers))
-		for range cap(answers) {
-			identity := <-answers
+		for _, reply := range harness.Race(8, func() harness.Reply { return agent.Refresh(spent) }) {
+			identity := reply.OK().Identity
 			want.ActsFor(t, agent, agent.Token(identity.Assertion), email)
 			agent.Refresh(identity.RefreshToken.Value).OK()
 		}

@@ -87,9 +87,9 @@ func TestALateOverrideIsJudged(t *testing.T) {
 			},
 		} {
 			send(form("put")).OK()
-			want.Equal(t, "an allowed override arrives whole", <-bodies == form("put"), true)
+			want.Equal(t, "an allowed override arrives whole", harness.Await(t, "a body", bodies) == form("put"), true)
 			want.Text(t, "the refusal", send(form("delete")).WantError(403, "access_denied").Message, "as DELETE")
-			got := <-bodies
+			got := harness.Await(t, "a body", bodies)
 			want.Equal(t, "what arrived is the start of the form", strings.HasPrefix(upload, got) || strings.HasPrefix(filler+"&", got), true)
 		}
 	}

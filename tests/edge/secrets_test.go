@@ -3,8 +3,6 @@ package edge
 import (
 	"encoding/base64"
 	"fmt"
-	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -93,8 +91,8 @@ func TestTheUpstreamsCredentialsDoNotComeBack(t *testing.T) {
 		header.Set(http.TrailerPrefix+"X-Unannounced", key)
 	})
 	token := g.Agent(t).Verified(ada).Credential
-	answer := exchange(t, g, "GET /mirror HTTP/1.1\r\nHost: a\r\nConnection: close\r\nAuthorization: Bearer "+token+"\r\n\r\n")
-	want.NoText(t, "the answer", answer, append(<-sent, "\nX-Api-Key", "\nX-Switch-User")...)
+	answer := g.Agent(t).Verbatim("GET /mirror HTTP/1.1\r\nHost: a\r\nConnection: close\r\nAuthorization: Bearer " + token + "\r\n\r\n")
+	want.NoText(t, "the answer", answer, append(harness.Await(t, "the request", sent), "\nX-Api-Key", "\nX-Switch-User")...)
 	want.Text(t, "the answer", answer, "103 Early Hints", "Location: /people/ada.lovelace", "Link: </help>", "X-Echo-X-Agent-Status: verified", "body")
 
 	for _, request := range [][]string{{"TRACE"}, {"trace"}, {"TRACK"}, {"POST", "X-HTTP-Method-Override: TRACE"}} {
@@ -128,16 +126,4 @@ func TestNoSharedCacheStoresAnAgentsAnswer(t *testing.T) {
 
 	header := agent.API("GET", "/me?Cache-Control=public,max-age=60&CDN-Cache-Control=max-age=9&Surrogate-Control=max-age=9", tokens[ada.Email]).OK().Header
 	want.Equal(t, "the answer", header.Get("Cache-Control")+header.Get("CDN-Cache-Control")+header.Get("Surrogate-Control"), "private, max-age=60")
-}
-
-// exchange returns all that the gateway answers, interim answers and trailers included.
-func exchange(t *testing.T, g *harness.Gateway, request string) string {
-	conn, err := net.Dial("tcp", g.Addr)
-	want.NoError(t, err)
-	defer conn.Close()
-	_, err = io.WriteString(conn, request)
-	want.NoError(t, err)
-	answer, err := io.ReadAll(conn)
-	want.NoError(t, err)
-	return string(answer)
 }

@@ -23,9 +23,7 @@ func TestFullDisk(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	if err := unix.Mount("tmpfs", dir, "tmpfs", 0, "size=16m,mode=0700"); err != nil {
-		t.Logf("mounting is not permitted (%v), so a file size limit stands in", err)
-		surviveFullDisk(t, limitedDisk(t))
-		return
+		t.Skipf("mounting is not permitted (%v), so TestFileSizeLimit stands in", err)
 	}
 	t.Cleanup(func() { must(t, unix.Unmount(dir, unix.MNT_DETACH)) })
 	ballast := filepath.Join(dir, "ballast")

@@ -88,7 +88,7 @@ func TestReloadWithANewPasswordLetsRequestsFinish(t *testing.T) {
 		reply, _ := g.Agent(t).Try(http.MethodGet, "/slow", "", "Authorization: Bearer "+key)
 		status <- reply.Status
 	}()
-	<-arrived
+	harness.Await(t, "the request to arrive", arrived)
 
 	pgtest.Exec(t, dsn, "ALTER ROLE postgres PASSWORD 'rotated'")
 	g.Reload(t, onDSN(1, withPassword(t, dsn, "rotated"), ""))
@@ -103,7 +103,7 @@ func TestReloadWithANewPasswordLetsRequestsFinish(t *testing.T) {
 
 func TestReloadsBetweenDSNsUnderLoad(t *testing.T) {
 	t.Parallel()
-	dsn := newDatabase(t)
+	dsn := newDatabase(t) + harness.PatientConnect
 	g := start(t, onPostgres(dsn, patientStaleness), loadSite)
 	l := newLoad(t, g, newDice(t))
 	l.during(func() {

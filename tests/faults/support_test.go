@@ -41,7 +41,7 @@ func newDatabase(t testing.TB) string { return harness.SharedCluster(t).Database
 // onNew returns the variable that puts a node on an empty store.
 func onNew(t testing.TB, store harness.Store) string {
 	if store == harness.Postgres {
-		return onPostgres(newDatabase(t), patientStaleness)
+		return onPostgres(newDatabase(t)+harness.PatientConnect, patientStaleness)
 	}
 	return onBolt(filepath.Join(t.TempDir(), "store.db"))
 }

@@ -129,7 +129,7 @@ func TestRevocationCutsACall(t *testing.T) {
 			_, _ = g.Agent(t).Try("POST", "/oauth2/revoke", "token="+key, "Content-Type: application/x-www-form-urlencoded")
 		}()
 		want.NoText(t, "the error", c.get(path).fails("cut off", "revoked").text, "secret")
-		<-released
+		harness.Await(t, "the upstream to be let go", released)
 		post(g.Agent(t), key, getMessage(1, "/notes")).WantError(401, "invalid_token")
 	}
 }
@@ -144,10 +144,10 @@ func TestACallThatIsCutWithItsTokenAliveMayHaveActed(t *testing.T) {
 		got, _ := c.CallTool(t.Context(), &mcp.CallToolParams{Name: "api_send", Arguments: harness.JSON{"method": "POST", "path": "/waits"}})
 		results <- got
 	}()
-	<-arrived
+	harness.Await(t, "the call to arrive", arrived)
 	g.Reload(t, harness.Config{Directive: withTools + "grant api.read"})
-	<-released
-	got := <-results
+	harness.Await(t, "the upstream to be let go", released)
+	got := harness.Await(t, "the result", results)
 	if got == nil {
 		t.Fatal("the call got no result")
 	}
@@ -164,7 +164,7 @@ func TestAHangUpEndsTheCall(t *testing.T) {
 	_, err = fmt.Fprintf(conn, "POST /mcp HTTP/1.1\r\nHost: %s\r\n%s\r\nContent-Length: %d\r\n\r\n%s",
 		g.Addr, strings.Join(mcpHeaders(writerKey(t, g)), "\r\n"), len(message), message)
 	want.NoError(t, err)
-	<-arrived
+	harness.Await(t, "the call to arrive", arrived)
 	want.NoError(t, conn.Close())
 	select {
 	case <-released:

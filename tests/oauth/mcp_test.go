@@ -50,7 +50,7 @@ func TestMCPClientReachesAnUnmodifiedServer(t *testing.T) {
 						redirect_uri http://localhost/callback
 					}`,
 			})
-			g.Upstream.Handle("/mcp", notesServer().ServeHTTP)
+			g.Upstream.Handle("/mcp", harness.WhoAmIServer().ServeHTTP)
 
 			tab := browser.NewTab(t)
 			hosts := []*mcpHost{
@@ -84,15 +84,6 @@ func TestMCPClientReachesAnUnmodifiedServer(t *testing.T) {
 	}
 }
 
-// notesServer is an MCP server that knows nothing of OAuth.
-func notesServer() http.Handler {
-	server := mcp.NewServer(&mcp.Implementation{Name: "notes"}, nil)
-	mcp.AddTool(server, &mcp.Tool{Name: "whoami"}, func(_ context.Context, call *mcp.CallToolRequest, _ struct{}) (*mcp.CallToolResult, any, error) {
-		return &mcp.CallToolResult{Content: []mcp.Content{&mcp.TextContent{Text: call.Extra.Header.Get("X-Agent-User-Email")}}}, nil, nil
-	})
-	return mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return server }, nil)
-}
-
 // publishOverTLS serves a metadata document, since the SDK takes only https
 // URLs. It returns the URL, and a file with the server's certificate.
 func publishOverTLS(t *testing.T) (id, certificate string) {
@@ -116,12 +107,17 @@ func startFleet(t *testing.T, size int, config harness.Config) *harness.Gateway 
 		nodes = append(nodes, nodes[0].AddNode(t))
 	}
 	var turn atomic.Int64
-	balancer.Config.Handler = &httputil.ReverseProxy{
+	proxy := &httputil.ReverseProxy{
 		ErrorLog: log.New(io.Discard, "", 0), // a stream that is cut is no news
 		Rewrite: func(r *httputil.ProxyRequest) {
 			r.Out.URL.Scheme, r.Out.URL.Host = "http", nodes[int(turn.Add(1))%size].Addr
 		},
 	}
+	balancer.Config.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// Or net/http may close a body that the proxy has yet to find the end of, which breaks the answer off.
+		_ = http.NewResponseController(w).EnableFullDuplex()
+		proxy.ServeHTTP(w, r)
+	})
 	balancer.Start()
 	return nodes[0]
 }

@@ -56,7 +56,7 @@ func TestDelegationsAreAudited(t *testing.T) {
 		want.Set(t, "the delegation's facts",
 			[]string{issued.Issuer, issued.Subject, issued.Email, issued.Platform, issued.ContextID},
 			[]string{g.Provider.Issuer, user.Subject, user.Email, provider.Platform, "task-7"})
-		want.Text(t, "who revoked", g.AwaitEvent(t, id, "registration.revoked").Line, "provider")
+		want.Text(t, "who revoked", g.AwaitEvent(t, id, "registration.revoked").Line, `"by":"provider"`)
 	})
 }
 

@@ -1,7 +1,6 @@
 package operator
 
 import (
-	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -88,20 +87,6 @@ func TestOperatorTrailEndsAfterItsTTL(t *testing.T) {
 	})
 }
 
-// awaitLogLine returns the first line of the log that holds all the parts.
-func awaitLogLine(t *testing.T, g *harness.Gateway, parts ...string) (found string) {
-	t.Helper()
-	harness.Eventually(t, fmt.Sprintf("a log line with %q", parts), func() bool {
-		for found = range strings.Lines(g.Log(t)) {
-			if !slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(found, part) }) {
-				return true
-			}
-		}
-		return false
-	})
-	return found
-}
-
 func TestOperatorEventsAreCaddyEvents(t *testing.T) {
 	t.Parallel()
 	g := harness.Start(t, harness.Config{Directive: harness.AllFlows, Global: "log events {\n level debug\n include events\n}"})
@@ -114,7 +99,7 @@ func TestOperatorEventsAreCaddyEvents(t *testing.T) {
 	events, manual := cli.Objects("audit"), operationsManual(t)
 	want.Equal(t, "there are events", len(events) > 10, true)
 	for _, event := range events {
-		awaitLogLine(t, g, `"logger":"events"`, `"name":"`+event.Event.Event+`"`, `"site":"`+g.URL+`"`, event.RegistrationID, event.Email)
+		g.AwaitLog(t, `"logger":"events"`, `"name":"`+event.Event.Event+`"`, `"site":"`+g.URL+`"`, event.RegistrationID, event.Email)
 		want.Text(t, "the manual", manual, "`"+event.Event.Event+"`")
 	}
 }
@@ -138,7 +123,7 @@ func TestOperatorAccessLogNamesTheAgent(t *testing.T) {
 	agent.API("GET", "/admin", verified.Credential).WantStatus(403)
 	agent.Get("/stranger", "X-Agent-Registration: reg_forged").WantStatus(401)
 
-	line := func(path string) string { return awaitLogLine(t, g, "http.log.access", `"uri":"`+path+`"`) }
+	line := func(path string) string { return g.AwaitLog(t, "http.log.access", `"uri":"`+path+`"`) }
 	named := func(r harness.Reply) string { return `"registration_id":"` + r.RegistrationID + `"` }
 	want.Text(t, "an allowed request", line("/allowed"), named(verified), `"user_id":"`+userID+`"`, `"user_email":"`+user.Email+`"`)
 	want.Text(t, "a request with too few scopes", line("/unscoped"), named(anonymous), `"user_id":""`)
@@ -161,8 +146,8 @@ func TestOperatorLogFilterRemovesLinkTokens(t *testing.T) {
 			link := g.Mail.Next(t, email).Link()
 			login := agent.Get(link).WantStatus(http.StatusSeeOther).Header.Get("Location")
 			agent.Get(login, "Referer: "+link).OK()
-			awaitLogLine(t, g, `"uri":"/agent/auth/claim/view?token=`)
-			awaitLogLine(t, g, `"uri":"/login?next=`)
+			g.AwaitLog(t, `"uri":"/agent/auth/claim/view?token=`)
+			g.AwaitLog(t, `"uri":"/login?next=`)
 
 			// It is in two URIs, the Location and the Referer.
 			wanted := map[bool]int{true: 4, false: 0}[c.leaks]

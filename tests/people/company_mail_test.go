@@ -108,6 +108,6 @@ func TestMailByXOAUTH2(t *testing.T) {
 	config.Directive = strings.Replace(config.Directive, "{env.MAIL_SECRET}", "stale-secret", 1)
 	g.Reload(t, config)
 	agent.AuthEmail(harness.NewEmail()).WantError(503, "temporarily_unavailable")
-	awaitUsersLog(t, g, "invalid_client")
+	g.AwaitLog(t, "invalid_client")
 	want.NoText(t, "the log", g.Log(t), "client-secret", "stale-secret", "mail-token")
 }

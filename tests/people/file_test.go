@@ -21,11 +21,6 @@ func awaitUpstreamName(t *testing.T, agent harness.Agent, token, name string) {
 	harness.Eventually(t, "the name "+name, func() bool { return want.Alive(t, agent, token).Get("X-Name") == name })
 }
 
-func awaitUsersLog(t *testing.T, g *harness.Gateway, text string) {
-	t.Helper()
-	harness.Eventually(t, "the log to say "+text, func() bool { return strings.Contains(g.Log(t), text) })
-}
-
 func TestUsersFileColumnsBecomeAttributes(t *testing.T) {
 	t.Parallel()
 	g := harness.Start(t, harness.WithUsersFile(
@@ -113,7 +108,7 @@ func TestUsersFileThatGoesBadLeavesTheLastGoodOne(t *testing.T) {
 		if err := damage.do(); err != nil {
 			t.Fatal(err)
 		}
-		awaitUsersLog(t, g, damage.log)
+		g.AwaitLog(t, damage.log)
 		want.Equal(t, "the name after "+damage.log, want.Alive(t, agent, token).Get("X-Name"), "Ada")
 		agent.AuthIDJAG(g.IDJAG(harness.ListedGrace)).WantError(403, "access_denied")
 	}

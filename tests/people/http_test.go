@@ -224,7 +224,7 @@ func TestUsersHTTPFindsTheAddressAmongMatches(t *testing.T) {
 	g := harness.Start(t, config)
 	agent := g.Agent(t)
 	agent.AuthIDJAG(g.IDJAG(harness.ListedAda)).WantError(403, "access_denied")
-	awaitUsersLog(t, g, "write * for the index")
+	g.AwaitLog(t, "write * for the index")
 
 	config.Directive = strings.NewReplacer("users.0.", "users.*.", "recheck 1h", "recheck 1s\nfield status users.*.status\nactive status open").Replace(config.Directive)
 	g.Reload(t, config)
@@ -234,5 +234,5 @@ func TestUsersHTTPFindsTheAddressAmongMatches(t *testing.T) {
 
 	api.answer(harness.ListedAda.Email, matches("locked"))
 	harness.Eventually(t, "Ada to be suspended", func() bool { return agent.API("GET", "/things", token).Status == 403 })
-	awaitUsersLog(t, g, "none of the values that active lists")
+	g.AwaitLog(t, "none of the values that active lists")
 }

@@ -3,7 +3,6 @@ package people
 import (
 	"fmt"
 	"net/http"
-	"net/url"
 	"strings"
 	"testing"
 
@@ -40,7 +39,7 @@ func TestUsersHTTPIsAskedForAnAddressAsItWasGiven(t *testing.T) {
 			client, person := agent.RegisterClient(nil), g.Person(t, mailbox).Staying()
 			asked := client.Authorization()
 			person.Open(asked.URL).OK().Press(0, "email="+given).OK()
-			asked.Code = codeIn(t, person.OpenMail().OK().Press(0))
+			asked.Code = person.OpenMail().OK().Press(0).Returned(asked).Get("code")
 			return client.Redeem(asked).Tokens().AccessToken
 		},
 	}
@@ -60,13 +59,6 @@ func TestUsersHTTPIsAskedForAnAddressAsItWasGiven(t *testing.T) {
 		want.Alive(t, agent, agent.Verified(provider.User{Subject: name, Email: strings.ToUpper(mailbox)}).Credential)
 	}
 	want.NoText(t, "the log", g.Log(t), "suspended")
-}
-
-func codeIn(t *testing.T, answer harness.Page) string {
-	t.Helper()
-	callback, err := url.Parse(answer.Header.Get("Location"))
-	want.NoError(t, err)
-	return callback.Query().Get("code")
 }
 
 func TestALoginKnowsTheSpellingBetterThanAnAgent(t *testing.T) {

@@ -54,15 +54,8 @@ func TestConcurrentFirstRegistrationsMakeOneUser(t *testing.T) {
 	t.Parallel()
 	harness.StandardSite.Each(t, func(t *testing.T, g *harness.Gateway) {
 		agent, user := g.Agent(t), harness.NewUser()
-		replies := make(chan harness.Reply, 8)
-		harness.AtOnce(t, cap(replies), func() harness.Reply {
-			reply := agent.AuthIDJAG(g.IDJAG(user))
-			replies <- reply
-			return reply
-		})
-		close(replies)
 		identities := map[string]bool{}
-		for reply := range replies {
+		for _, reply := range harness.Race(8, func() harness.Reply { return agent.AuthIDJAG(g.IDJAG(user)) }) {
 			identities[reply.OK().RegistrationID+want.Alive(t, agent, reply.Credential).Get("X-Agent-User-Id")] = true
 		}
 		want.Equal(t, "distinct registrations and users", len(identities), 1)

@@ -3,11 +3,9 @@ package upstream
 import (
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/harness"
 	"github.com/caddy-agent-auth/caddy-agent-auth/tests/internal/provider"
@@ -115,7 +113,7 @@ func TestUpstreamSetsOnlyKeptCookies(t *testing.T) {
 			if name == "101" {
 				connection = upgrade
 			}
-			received := exchangeVerbatim(t, g, fmt.Sprintf(
+			received := g.Agent(t).Verbatim(fmt.Sprintf(
 				"GET /cookies/%s HTTP/1.1\r\nHost: %s\r\nAuthorization: Bearer %s\r\nTE: trailers\r\n%s\r\n", name, g.Addr, token, connection))
 			want.Text(t, "the bytes that the agent got", received, "route=node1; Path=/")
 			want.NoText(t, "the bytes that the agent got", received, "session")
@@ -131,19 +129,4 @@ func answerVerbatim(answer string) http.HandlerFunc {
 			_ = conn.Close()
 		}
 	}
-}
-
-// exchangeVerbatim returns every byte that the gateway sends before it hangs up.
-func exchangeVerbatim(t *testing.T, g *harness.Gateway, request string) string {
-	t.Helper()
-	conn, err := net.Dial("tcp", g.Addr)
-	want.NoError(t, err)
-	defer conn.Close()
-	_ = conn.SetDeadline(time.Now().Add(time.Minute))
-	_, _ = io.WriteString(conn, request) // a failure shows in the answer
-	received, err := io.ReadAll(conn)
-	if err != nil {
-		t.Fatalf("%v after %q", err, received)
-	}
-	return string(received)
 }

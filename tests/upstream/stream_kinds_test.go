@@ -114,7 +114,7 @@ func (s *agentStream) send(request *http.Request) {
 		answered <- strconv.Itoa(response.StatusCode)
 	}()
 	s.wantCut = func(status int) {
-		want.Equal(s.t, "the answer to "+request.Method+" "+s.path, awaitOnStream(s.t, "the answer", answered), strconv.Itoa(status))
+		want.Equal(s.t, "the answer to "+request.Method+" "+s.path, harness.Await(s.t, "the answer", answered), strconv.Itoa(status))
 	}
 }
 
@@ -204,7 +204,7 @@ func (s *agentStream) openUpload(contentType string, length int64) {
 	last := write()
 	s.step = func() {
 		next := write()
-		s.wantNext(bytes.NewReader(awaitOnStream(s.t, "a chunk upstream", received)), last)
+		s.wantNext(bytes.NewReader(harness.Await(s.t, "a chunk upstream", received)), last)
 		last = next
 	}
 }
@@ -216,7 +216,7 @@ func (s *agentStream) openUnanswered() {
 		<-r.Context().Done()
 	})
 	s.send(s.request(http.MethodGet, nil))
-	awaitOnStream(s.t, "the request upstream", arrived)
+	harness.Await(s.t, "the request upstream", arrived)
 }
 
 func (s *agentStream) openStalledDownload() {

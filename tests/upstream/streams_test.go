@@ -40,16 +40,6 @@ func streamingConfig(store harness.Store, lines ...string) harness.Config {
 
 var streamingSite = harness.Share(streamingConfig(harness.Bolt))
 
-func awaitOnStream[T any](t *testing.T, what string, from <-chan T) (value T) {
-	t.Helper()
-	select {
-	case value = <-from:
-	case <-time.After(streamPatience):
-		t.Fatalf("waited in vain for %s", what)
-	}
-	return value
-}
-
 // openEveryStream opens each kind on each version of HTTP, each with a new token of Ada's.
 func openEveryStream(t *testing.T, g *harness.Gateway) (streams []*agentStream) {
 	for major := 1; major <= 2; major++ {
@@ -68,7 +58,7 @@ func openEveryStream(t *testing.T, g *harness.Gateway) (streams []*agentStream) 
 // stalled one stays stalled.
 func (s *agentStream) wantEnded(status int) {
 	s.t.Helper()
-	awaitOnStream(s.t, "the upstream to be released from "+s.path, s.upstreamLeft)
+	harness.Await(s.t, "the upstream to be released from "+s.path, s.upstreamLeft)
 	harness.Eventually(s.t, "the access log's entry for "+s.path, func() bool {
 		for line := range strings.Lines(s.g.Log(s.t)) {
 			if strings.Contains(line, "http.log.access") && strings.Contains(line, s.path) {

@@ -118,3 +118,19 @@ func (a Agent) Raw(method, target, body string, headers ...string) Reply {
 	check(a.t, err)
 	return reply
 }
+
+// Verbatim sends a request as it is written, and returns every byte that the
+// gateway sends before it hangs up, interim answers and trailers included.
+func (a Agent) Verbatim(request string) string {
+	a.t.Helper()
+	conn, err := net.Dial("tcp", a.g.Addr)
+	check(a.t, err)
+	defer conn.Close()
+	check(a.t, conn.SetDeadline(time.Now().Add(patience)))
+	_, _ = io.WriteString(conn, request) // a failure shows in the answer
+	received, err := io.ReadAll(conn)
+	if err != nil {
+		a.t.Fatalf("%v after %q", err, received)
+	}
+	return string(received)
+}

@@ -20,7 +20,10 @@ func StartMailedClaim(t testing.TB, g *Gateway) MailedClaim {
 	return claim
 }
 
-// PostAs sends a page's form without a browser, with the agent's own headers.
-func PostAs(agent Agent, form Form) Reply {
-	return agent.Send("POST", form.Action, form.Values.Encode(), "Content-Type: application/x-www-form-urlencoded")
+// OtherCode returns a well-formed code that is not the given one.
+func OtherCode(code string) string {
+	if code == "111111" {
+		return "222222"
+	}
+	return "111111"
 }

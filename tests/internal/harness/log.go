@@ -2,6 +2,7 @@ package harness
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -101,4 +102,18 @@ func SettledEvents(t testing.TB, g *Gateway) int {
 	t.Helper()
 	g.AwaitEvent(t, g.Agent(t).IdentityEmail(NewEmail()).OK().RegistrationID, "user_code.minted")
 	return len(g.Audit(t, ""))
+}
+
+// AwaitLog returns the first line of the log that holds all the parts.
+func (g *Gateway) AwaitLog(t testing.TB, parts ...string) (found string) {
+	t.Helper()
+	Eventually(t, fmt.Sprintf("a log line with %q", parts), func() bool {
+		for found = range strings.Lines(g.Log(t)) {
+			if !slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(found, part) }) {
+				return true
+			}
+		}
+		return false
+	})
+	return found
 }

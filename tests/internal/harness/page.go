@@ -163,3 +163,8 @@ func text(root *html.Node) string {
 	}
 	return strings.Join(words, " ")
 }
+
+// PostAs sends a page's form without a browser, with the agent's own headers.
+func PostAs(agent Agent, form Form) Reply {
+	return agent.Send("POST", form.Action, form.Values.Encode(), "Content-Type: application/x-www-form-urlencoded")
+}

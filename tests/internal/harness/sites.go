@@ -3,6 +3,7 @@ package harness
 import (
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -104,4 +105,37 @@ func StartShortLived(t testing.TB, store Store, what ...string) *Gateway {
 		directive += fmt.Sprintf("ttl %s %v\n", name, ShortLife)
 	}
 	return Start(t, Config{Store: store, Directive: directive})
+}
+
+// Shared is a gateway that many tests use at once, one for each kind of store.
+type Shared struct {
+	config Config
+
+	mu       sync.Mutex // guards gateways
+	gateways map[Store]*Gateway
+}
+
+// Share declares a gateway that starts on first use and ends with [Main].
+func Share(config Config) *Shared {
+	return &Shared{config: config, gateways: map[Store]*Gateway{}}
+}
+
+// On returns the gateway on one kind of store.
+func (s *Shared) On(t testing.TB, store Store) *Gateway {
+	t.Helper()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.gateways[store] == nil {
+		config := s.config
+		config.Store = store
+		s.gateways[store] = Start(wholeRun{t}, config)
+	}
+	g := s.gateways[store]
+	t.Cleanup(func() { g.checkLog(t) })
+	return g
+}
+
+// Each runs a test in parallel on the gateway of each kind of store.
+func (s *Shared) Each(t *testing.T, test func(*testing.T, *Gateway)) {
+	EachStore(t, func(t *testing.T, store Store) { test(t, s.On(t, store)) })
 }

@@ -32,7 +32,7 @@ func EachStore(t *testing.T, test func(*testing.T, Store)) {
 func (s Store) create(t testing.TB) string {
 	t.Helper()
 	if s == Postgres {
-		return sharedCluster(t).Database(t)
+		return SharedCluster(t).Database(t)
 	}
 	return filepath.Join(t.TempDir(), "store.db")
 }
@@ -54,8 +54,9 @@ var postgres struct {
 	cluster *pgtest.Cluster
 }
 
-// sharedCluster belongs to the run, so that it outlasts the shared gateways.
-func sharedCluster(t testing.TB) *pgtest.Cluster {
+// SharedCluster returns the run's PostgreSQL cluster, which outlasts the shared
+// gateways. Other tests use it too, so it must not be crashed.
+func SharedCluster(t testing.TB) *pgtest.Cluster {
 	t.Helper()
 	postgres.mu.Lock()
 	defer postgres.mu.Unlock()
