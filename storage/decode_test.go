@@ -75,6 +75,13 @@ func TestQuickDecodingAgreesWithTheLibrary(t *testing.T) {
 	}
 }
 
+func TestQuickDecodingCopiesNoOversizeValue(t *testing.T) {
+	value, err := cbor.Marshal(User{Email: string(make([]byte, MaxValueSize))})
+	if err != nil || agrees(t, reflect.TypeFor[User](), value) {
+		t.Fatalf("%d bytes were not left to the library: %v", len(value), err)
+	}
+}
+
 func FuzzQuickDecode(f *testing.F) {
 	random := rand.New(rand.NewSource(1))
 	for i, recordType := range recordTypes {

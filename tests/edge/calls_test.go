@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"net/url"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -133,6 +134,9 @@ func TestCallersWithoutATokenShareOneBudget(t *testing.T) {
 		stall()
 		return len(stalled) > 32 && status(stranger) == 429
 	})
+	if counted := regexp.MustCompile(`rate_limited_total\{limit="agent".*\} [1-9].*`).FindString(g.Metrics(t)); counted != "" {
+		t.Errorf("the refusal counts as one of rate_limit agent: %s", counted)
+	}
 	stranger.Send("POST", "/rpc", `{"method":"initialize"}`, typeJSON).Echo()
 	want.Equal(t, "an agent's large call", status(stranger.With("Authorization: Bearer "+stranger.AnonymousKey())), 200)
 	for _, conn := range stalled {

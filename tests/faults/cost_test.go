@@ -15,7 +15,7 @@ import (
 var writeCount = regexp.MustCompile(`store_duration_seconds_count\{operation="write",[^}]*\} (\d+)`)
 
 func writeTransactions(t *testing.T, g *harness.Gateway) int {
-	n, err := strconv.Atoi(writeCount.FindStringSubmatch(g.Agent(t).Get("http://" + g.Admin + "/metrics").OK().Body)[1])
+	n, err := strconv.Atoi(writeCount.FindStringSubmatch(g.Metrics(t))[1])
 	must(t, err)
 	return n
 }

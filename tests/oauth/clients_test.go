@@ -98,6 +98,14 @@ func TestRegistrationEchoesWhatWasAccepted(t *testing.T) {
 	agent.Get(harness.RegisterPath).WantError(405, "")
 }
 
+func TestClientWithoutANameIsListedByItsID(t *testing.T) {
+	t.Parallel()
+	g := harness.Start(t, harness.Config{Directive: unlimitedSite})
+	client, email := g.Agent(t).RegisterClient(harness.JSON{"client_name": ""}), harness.NewEmail()
+	client.SignIn(email)
+	want.Text(t, "the list", g.Operator(t).Run("list", "--user", email), client.ID)
+}
+
 func TestRegistrationsStoreNothingAndNeverEnd(t *testing.T) {
 	t.Parallel()
 	g := harness.Start(t, harness.Config{Directive: unlimitedSite})

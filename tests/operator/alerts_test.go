@@ -54,7 +54,7 @@ func TestAlertRulesOfTheManual(t *testing.T) {
 	g := harness.Start(t, harness.Config{Directive: harness.AllFlows})
 	var metrics string
 	harness.Eventually(t, "each metric that the rules name", func() bool {
-		metrics = g.Agent(t).Get("http://" + g.Admin + "/metrics").OK().Body
+		metrics = g.Metrics(t)
 		return !slices.ContainsFunc(metricName.FindAllString(rules, -1), func(name string) bool { return !strings.Contains(metrics, name+"{") })
 	})
 

@@ -80,7 +80,7 @@ func TestNoSecretIsLoggedStoredOrMeasured(t *testing.T) {
 		agent.AuthIDJAG(secret).WantError(400, "")
 	}
 	codes := regexp.MustCompile(`[^\w.](` + launch.Mail.Code() + "|" + claim.UserCode + "|" + shown + `)[^\w.]`)
-	metrics := agent.Get("http://" + g.Admin + "/metrics").OK().Body
+	metrics := g.Metrics(t)
 	want.Text(t, "the metrics", metrics, "caddy_agent_auth_")
 	want.NoText(t, "the metrics", metrics, secrets...)
 

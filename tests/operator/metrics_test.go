@@ -23,7 +23,7 @@ func scrapeMetrics(t *testing.T, g *harness.Gateway) map[string]float64 {
 	site := `site="` + g.URL + `"`
 	withoutSite := strings.NewReplacer("{"+site+"}", "", ","+site, "", site+",", "")
 	series := map[string]float64{}
-	for line := range strings.Lines(g.Agent(t).Get("http://"+g.Admin+"/metrics", "Connection: close").OK().Body) {
+	for line := range strings.Lines(g.Metrics(t)) {
 		if sample, ours := strings.CutPrefix(line, "caddy_agent_auth_"); ours {
 			name, text, _ := strings.Cut(withoutSite.Replace(strings.TrimSpace(sample)), " ")
 			value, err := strconv.ParseFloat(text, 64)
@@ -106,7 +106,7 @@ func TestMetricsAllMoveAndAreInTheManual(t *testing.T) {
 		return names
 	}
 	_, section, _ := strings.Cut(operationsManual(t), "## Metrics")
-	exposed := captured(`# TYPE caddy_agent_auth_(\w+)`, agent.Get("http://"+g.Admin+"/metrics").OK().Body)
+	exposed := captured(`# TYPE caddy_agent_auth_(\w+)`, g.Metrics(t))
 	want.Set(t, "the manual's metrics", captured("\n\\| `(\\w+)` \\|", section), exposed)
 	for _, name := range captured(`caddy_agent_auth_(\w+?)(?:_bucket|_count)?\b`, operationsExample(t, "alert:")) {
 		want.Equal(t, "an alert's metric "+name+" exists", slices.Contains(exposed, name), true)

@@ -47,7 +47,7 @@ func (e *Edge) AdmitToTools(w http.ResponseWriter, r *http.Request, basePath str
 	}
 	if err != nil {
 		// MCP clients ask for the scopes named here, and seldom ask again.
-		_ = e.refuse(w, e.challengeFor(e.cfg.MCP.Path)+`, scope="`+strings.Join(e.cfg.Grant, " ")+`"`, err)
+		_ = e.refuse(w, e.challengeFor(e.cfg.MCP.Path)+scopeParameter(e.cfg.Grant), err)
 		return nil
 	}
 	return caller

@@ -62,7 +62,7 @@ func Compile(cfg *config.Config, rules []Rule, calls []RPC, secret func(placehol
 	}
 	p.compileHeaders()
 	if cfg.AuthorizationCode != nil {
-		p.grantParameter = `, scope="` + strings.Join(cfg.Grant, " ") + `"`
+		p.grantParameter = scopeParameter(cfg.Grant)
 	}
 	for _, name := range cfg.DenyParams {
 		p.deniedParams = append(p.deniedParams, strings.Trim(name, "[]"))

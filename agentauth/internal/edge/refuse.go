@@ -74,13 +74,15 @@ func (p *Policy) insufficientScope(identity *Identity, need requirement) *refusa
 	if identity.entry.Status == storage.StatusAnonymous {
 		cure = "have a person claim this agent or, if it registered for less, register again and ask for that scope, as " + p.cfg.PublicURL + protocol.AuthMD + " describes"
 	}
-	scopes := strings.Join(need.scopes, " ")
 	return &refusal{
 		outcome: metrics.InsufficientScope, status: http.StatusForbidden, code: "insufficient_scope",
-		message:    fmt.Sprintf("This request needs the scope %s; %s.", scopes, cure) + p.hints(need),
-		parameters: `, error="insufficient_scope", scope="` + scopes + `"`,
+		message:    fmt.Sprintf("This request needs the scope %s; %s.", strings.Join(need.scopes, " "), cure) + p.hints(need),
+		parameters: `, error="insufficient_scope"` + scopeParameter(need.scopes),
 	}
 }
+
+// scopeParameter ends a challenge.
+func scopeParameter(scopes []string) string { return `, scope="` + strings.Join(scopes, " ") + `"` }
 
 // refusalFor turns any error into an answer. What is no refusal is an outage,
 // and never a 401: that would tell an agent to throw its credential away.

@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"log/slog"
+	"net"
 	"runtime"
 	"strings"
 	"sync"
@@ -95,6 +96,17 @@ func TestServerURL(t *testing.T) {
 	} {
 		if _, err := New(siteWith(config.Mail{SMTP: &smtp}), slog.New(slog.DiscardHandler)); err == nil || strings.Contains(err.Error(), "secret") {
 			t.Errorf("%+v: got %v", smtp, err)
+		}
+	}
+}
+
+func TestALocalNameMustLeadToLoopback(t *testing.T) {
+	_, server := smtpMailer(config.SMTP{URL: "smtp://mail.localhost"})
+	for _, attempt := range []security{optionalSTARTTLS, noTLS} {
+		elsewhere, peer := net.Pipe()
+		peer.Close()
+		if _, err := server.greet(elsewhere, attempt); err == nil || !strings.Contains(err.Error(), "does not lead to this machine") {
+			t.Errorf("with security %d: got %v", attempt, err)
 		}
 	}
 }

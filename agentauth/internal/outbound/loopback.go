@@ -21,6 +21,12 @@ func IsLoopbackURL(text string) bool {
 	return err == nil && IsLoopback(u.Hostname())
 }
 
+// MayPointAt reports whether what is at source may have the gateway call target.
+// Only something on this machine may point at this machine.
+func MayPointAt(source string, target *url.URL) bool {
+	return !IsLoopback(target.Hostname()) || IsLoopbackURL(source)
+}
+
 // IsSecure reports whether u is https, or http on this machine.
 func IsSecure(u *url.URL) bool {
 	return u.Scheme == "https" && u.Hostname() != "" || u.Scheme == "http" && IsLoopback(u.Hostname())

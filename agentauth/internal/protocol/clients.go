@@ -36,7 +36,7 @@ func ParseFetchURL(text, publicURL string) (*url.URL, error) {
 		return nil, err
 	case !outbound.IsSecure(u):
 		return nil, errors.New("is not https")
-	case outbound.IsLoopback(u.Hostname()) && !outbound.IsLoopbackURL(publicURL):
+	case !outbound.MayPointAt(publicURL, u):
 		return nil, errors.New("is on loopback, and this service is not")
 	}
 	return u, nil

@@ -54,8 +54,7 @@ func parseEndpoints(data []byte, issuer string) (*endpoints, error) {
 		urls["userinfo_endpoint"] = e.UserInfo
 	}
 	for name, text := range urls {
-		// Only an issuer on this machine may point at this machine.
-		if u, err := url.Parse(text); err != nil || !outbound.IsSecure(u) || u.Fragment != "" || outbound.IsLoopbackURL(text) && !outbound.IsLoopbackURL(issuer) {
+		if u, err := url.Parse(text); err != nil || !outbound.IsSecure(u) || u.Fragment != "" || !outbound.MayPointAt(issuer, u) {
 			return nil, fmt.Errorf("its %s is not a public https URL", name)
 		}
 	}

@@ -99,7 +99,7 @@ func (c *KeyCache) findKeySet(ctx context.Context, p *config.Provider) (*keySet,
 			break
 		}
 		var jwksURL string
-		if jwksURL, err = c.discoverKeySet(ctx, metadataURL, p.Issuer, outbound.IsLoopback(issuer.Hostname())); err == nil {
+		if jwksURL, err = c.discoverKeySet(ctx, metadataURL, p.Issuer); err == nil {
 			set, freshFor, err = c.fetchKeySet(ctx, jwksURL)
 		}
 		failures = append(failures, err)
@@ -110,9 +110,8 @@ func (c *KeyCache) findKeySet(ctx context.Context, p *config.Provider) (*keySet,
 	return set, freshFor, nil
 }
 
-// discoverKeySet returns the jwks_uri of an issuer's metadata. Only an issuer
-// on this machine may point at this machine.
-func (c *KeyCache) discoverKeySet(ctx context.Context, metadataURL, issuer string, isLocal bool) (string, error) {
+// discoverKeySet returns the jwks_uri of an issuer's metadata.
+func (c *KeyCache) discoverKeySet(ctx context.Context, metadataURL, issuer string) (string, error) {
 	metadata, _, err := c.fetchObject(ctx, metadataURL)
 	if err != nil {
 		return "", err
@@ -121,7 +120,7 @@ func (c *KeyCache) discoverKeySet(ctx context.Context, metadataURL, issuer strin
 		return "", fmt.Errorf("%q describes another issuer", metadataURL)
 	}
 	jwksURL := metadata.text("jwks_uri", maxURLLength)
-	if parsed, err := url.Parse(jwksURL); err != nil || jwksURL == "" || outbound.IsLoopback(parsed.Hostname()) && !isLocal {
+	if parsed, err := url.Parse(jwksURL); err != nil || jwksURL == "" || !outbound.MayPointAt(issuer, parsed) {
 		return "", fmt.Errorf("%q has no usable jwks_uri", metadataURL)
 	}
 	return jwksURL, nil

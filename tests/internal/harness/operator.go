@@ -105,3 +105,9 @@ func (o Operator) State() string {
 	o.t.Helper()
 	return o.Run("list", "--json") + o.Run("audit", "--json") + o.g.Agent(o.t).Get("/agent/jwks.json").OK().Body
 }
+
+// Metrics returns what Prometheus would scrape.
+func (g *Gateway) Metrics(t testing.TB) string {
+	t.Helper()
+	return g.Agent(t).Get("http://"+g.Admin+"/metrics", "Connection: close").OK().Body
+}
