@@ -63,7 +63,7 @@ type Host interface {
 	// Rehearse returns a request like one that a client would send to u, on
 	// which rules can be tried.
 	Rehearse(ctx context.Context, method string, u *url.URL) (*http.Request, error)
-	// Audited is told of each event after it is stored.
+	// Audited is told of each event after it is stored, or may have been.
 	Audited(*Event)
 }
 

@@ -12,14 +12,7 @@ import (
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/edge"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/freshness"
 	"github.com/caddy-agent-auth/caddy-agent-auth/agentauth/internal/metrics"
-	"github.com/caddy-agent-auth/caddy-agent-auth/internal/patience"
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
-)
-
-const (
-	// Another node's revocation is known here within one poll.
-	maxPollInterval = 200 * time.Millisecond
-	pollTimeout     = 2 * time.Second
 )
 
 // Site is what one public_url keeps for as long as any configuration serves it,
@@ -37,6 +30,8 @@ type Site struct {
 	ctx   context.Context
 	stop  context.CancelFunc
 	loops sync.WaitGroup
+
+	following following
 
 	mu        sync.Mutex // guards the rest
 	active    []*running // oldest first; more than one during a reload
@@ -66,6 +61,9 @@ func NewSite(publicURL string, store storage.Store, log *slog.Logger) *Site {
 func (s *Site) Move(to storage.Shared) {
 	if store, ok := s.store.(*movable); ok && store.move(to) {
 		s.tracker.Changed("")
+		if !s.tracker.InTouch() {
+			s.poll(store) // so that the reload that repairs a DSN ends the outage
+		}
 	}
 }
 
@@ -74,7 +72,9 @@ func (s *Site) Move(to storage.Shared) {
 func (s *Site) Close() error {
 	s.stop()
 	s.loops.Wait()
+	s.following.mu.Lock()            // a reload's poll may be under way
 	s.tracker.TrustUntil(time.Now()) // for a request that has yet to authenticate
+	s.following.mu.Unlock()
 	s.memory.CutAll()
 	s.metrics.ForgetInTouch()
 	return nil
@@ -118,32 +118,6 @@ func (s *Site) maxStaleness() time.Duration {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.newest.maxStaleness
-}
-
-// follow polls once before it returns, so that a healthy node never starts out of touch.
-func (s *Site) follow(store *movable) {
-	follower, followed, failing := freshness.NewFollower(store, s.publicURL, s.tracker), store.current(), false
-	poll := func() {
-		if current := store.current(); current != followed {
-			followed = current
-			follower.Restart()
-		}
-		ctx, cancel := patience.WithTimeout(s.ctx, pollTimeout)
-		defer cancel()
-		err := follower.Poll(ctx, s.maxStaleness())
-		if err != nil && !failing && s.ctx.Err() == nil {
-			s.log.Error("lost touch with the store; agents get 503 after max_staleness", "error", err.Error())
-		} else if err == nil && failing {
-			s.log.Info("back in touch with the store")
-		}
-		failing = err != nil
-	}
-	poll()
-	s.loops.Go(func() {
-		for sleep(s.ctx, min(maxPollInterval, s.maxStaleness()/4)) {
-			poll()
-		}
-	})
 }
 
 // httpDirectory keeps what the application has answered over a reload, so that

@@ -92,3 +92,10 @@ func (o observer) Audited(event *storage.Event) {
 	o.Site.Audited(event)
 	o.host.Audited(new(admin.EventOf(event)))
 }
+
+// Unconfirmed gives the event another name, so that no reader takes it for a fact.
+func (o observer) Unconfirmed(stored *storage.Event) {
+	event := admin.EventOf(stored)
+	event.Name, event.Unconfirmed = "write.unconfirmed", event.Name
+	o.host.Audited(&event)
+}

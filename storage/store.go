@@ -25,6 +25,8 @@ var (
 	ErrDamaged = errors.New("damaged")
 	// ErrNewerFormat means that a later release wrote the data.
 	ErrNewerFormat = errors.New("format is newer than this release reads")
+	// ErrUnconfirmed means that a commit was begun and not confirmed.
+	ErrUnconfirmed = errors.New("the write may or may not have happened")
 	// ErrClosed means that the store was used after Close.
 	ErrClosed = errors.New("store is closed")
 )
@@ -39,7 +41,8 @@ type Store interface {
 	// When Update returns nil the writes are on disk, and so is all that fn
 	// read, even if it wrote nothing. When fn fails, none of its writes happen
 	// and its error is returned. After any other error the writes may or may
-	// not have happened, but never in part.
+	// not have happened, but never in part. A commit that fails says so with
+	// [ErrUnconfirmed].
 	Update(ctx context.Context, site string, fn func(Tx) error) error
 
 	// Close waits for running transactions and releases the store.

@@ -62,6 +62,7 @@ func TestValidateAccepts(t *testing.T) {
 
 func TestValidateRefuses(t *testing.T) {
 	for _, test := range []struct{ members, option, want string }{
+		{`"agent_headers":[]`, "agent_headers", `write ["none"]`},
 		{`"public_url":""`, "public_url", "required"},
 		{`"public_url":"api.example.com"`, "public_url", "not an absolute URL"},
 		{`"public_url":"http://api.example.com"`, "public_url", "only allowed on loopback"},

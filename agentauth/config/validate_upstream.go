@@ -86,6 +86,9 @@ func (c *Config) checkUsersHeaders() error {
 
 func (c *Config) checkAgentHeaders() error {
 	const none = "none"
+	if c.AgentHeaders != nil && len(c.AgentHeaders) == 0 {
+		return errors.New(`the list is empty; write ["none"] for no header, or leave it out for all`)
+	}
 	if len(c.AgentHeaders) > 1 && slices.Contains(c.AgentHeaders, none) {
 		return errors.New("none stands alone; remove it, or the names beside it")
 	}

@@ -88,6 +88,8 @@ type Event struct {
 	Scope    string    `json:"scope,omitempty"`
 	Resource string    `json:"resource,omitempty"`
 	EndsAt   time.Time `json:"ends_at,omitzero"`
+	// Unconfirmed is, in a write.unconfirmed, the name of the event that may have been stored.
+	Unconfirmed string `json:"unconfirmed,omitempty"`
 }
 
 // Field is a member of an [Event] that is not empty.
@@ -101,7 +103,7 @@ func (e *Event) Fields() []Field {
 		{"iss", e.Issuer}, {"tenant", e.Tenant}, {"sub", e.Subject}, {"agent_platform", e.Platform}, {"agent_context_id", e.ContextID},
 		{"credential_type", e.CredentialType}, {"by", e.By},
 		{"client_id", e.ClientID}, {"client_name", e.ClientName}, {"client_name_status", e.ClientNameStatus},
-		{"scope", e.Scope}, {"resource", e.Resource},
+		{"scope", e.Scope}, {"resource", e.Resource}, {"unconfirmed", e.Unconfirmed},
 	}
 	if !e.EndsAt.IsZero() {
 		all = append(all, Field{"ends_at", e.EndsAt.Format(time.RFC3339)})

@@ -132,7 +132,7 @@ func (b *batch) commit() (err error) {
 	}
 	defer b.store.catch(&err)
 	if err := b.tx.Commit(); err != nil {
-		return fileError(b.store.path, fmt.Errorf("committing: %w", err))
+		return fileError(b.store.path, fmt.Errorf("committing: %w; %w", err, storage.ErrUnconfirmed))
 	}
 	return nil
 }

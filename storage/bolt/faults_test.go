@@ -105,7 +105,7 @@ func TestFullDisk(t *testing.T) {
 			s := open(t, filledFile(t))
 			lift := limitFileSize(t, 400<<10)
 			wantFailure := func(err error) {
-				if err == nil || errors.Is(err, storage.ErrDamaged) || errors.Is(err, os.ErrExist) {
+				if !errors.Is(err, storage.ErrUnconfirmed) || errors.Is(err, storage.ErrDamaged) || errors.Is(err, os.ErrExist) {
 					t.Errorf("got error %v, want the commit's", err)
 				}
 			}

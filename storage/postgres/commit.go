@@ -2,12 +2,14 @@ package postgres
 
 import (
 	"errors"
+	"fmt"
 	"iter"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/internal/draft"
+	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
 
 // A large transaction is sent in parts of this size, each with its own timeout.
@@ -92,11 +94,20 @@ const abandonedWait = "abandoned wait"
 
 // commit sends the last statements of a transaction, and COMMIT.
 func (s *session) commit(batch *pgx.Batch) error {
+	if s.err != nil {
+		return s.err
+	}
 	marks := s.conn.Conn().PgConn().CustomData()
 	delete(marks, abandonedWait)
 	batch.Queue("COMMIT")
-	if err := s.send(batch); err != nil || marks[abandonedWait] == nil {
-		return err
+	err := s.send(batch)
+	switch {
+	case errors.Is(err, errNoAnswer):
+		err = fmt.Errorf("%w, as when a synchronous standby is down", err)
+	case err == nil && marks[abandonedWait] != nil:
+		err = databaseError(errNotReplicated)
+	case err == nil:
+		return nil
 	}
-	return databaseError(errNotReplicated)
+	return fmt.Errorf("%w; %w", err, storage.ErrUnconfirmed)
 }

@@ -1,9 +1,22 @@
 package postgres
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/jackc/pgx/v5/pgconn"
 )
+
+const lockNotAvailable = "55P03"
+
+func explainLockTimeout(err error) error {
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == lockNotAvailable {
+		return fmt.Errorf("%w: an earlier write has not ended, as when a synchronous standby is down; nothing was written", err)
+	}
+	return err
+}
 
 // failure is an error of the database, on one line. pgx gives each attempt at a
 // login a line of its own.

@@ -90,7 +90,7 @@ func (s *Store) transact(ctx context.Context, g *group) (err error) {
 		answers = queueFetch(b, g.site, spans)
 	})
 	if err != nil {
-		return err
+		return explainLockTimeout(err)
 	}
 	defer g.session.end()
 	g.draft = draft.New(func(spans []draft.Span) ([][]storage.Entry, error) {

@@ -98,6 +98,13 @@ func TestARetriedRevocationWaitsForTheStandby(t *testing.T) {
 	for _, revoke := range revocations {
 		awaitAnswer(t, revoke)
 	}
+	// No retry had anything left to do, and operators repeat revocations from the log.
+	g.AwaitLog(t, `"event":"write.unconfirmed"`, `"unconfirmed":"token.revoked"`, `"by":"agent"`)
+	g.AwaitLog(t, `"event":"write.unconfirmed"`, `"unconfirmed":"registration.revoked"`, `"by":"provider"`, user.Email)
+	g.AwaitLog(t, `"event":"write.unconfirmed"`, `"unconfirmed":"registration.revoked"`, `"by":"operator"`, byOperator.RegistrationID)
+	if n := harness.CountEvents(t, g, "", "write.unconfirmed"); n != len(revocations) {
+		t.Errorf("%d events were logged as unconfirmed, for %d revocations", n, len(revocations))
+	}
 	database.failOver()
 	for _, token := range []string{byAgent, byProvider, byOperator.Credential} {
 		awaitRead(t, g, token, http.StatusUnauthorized, http.StatusServiceUnavailable)

@@ -73,6 +73,19 @@ func TestReloadWithADSNThatDoesNotWorkFails(t *testing.T) {
 	}
 }
 
+func TestReloadThatRepairsTheDSNEndsTheOutage(t *testing.T) {
+	t.Parallel()
+	dsn := newDatabase(t) + harness.PatientConnect
+	healthy := start(t, onPostgres(dsn, patientStaleness), harness.AllFlows)
+	key := healthy.Agent(t).AnonymousKey()
+	for range 3 {
+		g := healthy.AddNode(t, onPostgres(withPassword(t, dsn, "mistyped"), patientStaleness))
+		wantUnavailable(t, read(t, g, key))
+		g.Reload(t, onDSN(1, dsn, ""))
+		read(t, g, key).OK()
+	}
+}
+
 func TestReloadWithANewPasswordLetsRequestsFinish(t *testing.T) {
 	t.Parallel()
 	dsn := pgtest.New(t).DSN()

@@ -29,6 +29,8 @@ type Mailer interface {
 type Observer interface {
 	// Audited is called for each event after it is stored.
 	Audited(*storage.Event)
+	// Unconfirmed is called in its place for an event that may have been stored.
+	Unconfirmed(*storage.Event)
 	// Transacted is called after each transaction. A refusal is no failure.
 	Transacted(write bool, took time.Duration, failed bool)
 }

@@ -103,6 +103,12 @@ func (t *txn) commit(ctx context.Context, step func(*txn) error) error {
 			t.tracker.Changed(id)
 		}
 	}
+	if errors.Is(err, storage.ErrUnconfirmed) && last.abort == nil && last.err == nil {
+		// If it landed, a retry finds nothing to do, and so has no event to tell of.
+		for _, event := range last.events {
+			t.observer.Unconfirmed(event)
+		}
+	}
 	if err != nil {
 		return err
 	}

@@ -146,5 +146,6 @@ func (s surroundings) Check(_ context.Context, email string) (*directory.Account
 }
 
 func (s surroundings) Audited(event *storage.Event)       { s.Events = append(s.Events, event) }
+func (surroundings) Unconfirmed(*storage.Event)           {}
 func (surroundings) Run(context.Context, func())          {}
 func (surroundings) Transacted(bool, time.Duration, bool) {}
