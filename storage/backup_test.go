@@ -114,6 +114,36 @@ func TestAnInterruptedRestoreIsMarkedAndCanBeFinished(t *testing.T) {
 	}
 }
 
+// doubtingStore commits every write, and fails to confirm one of them.
+type doubtingStore struct {
+	storage.Store
+	confirmations int
+}
+
+func (s *doubtingStore) Update(ctx context.Context, site string, fn func(storage.Tx) error) error {
+	err := s.Store.Update(ctx, site, fn)
+	if s.confirmations--; err == nil && s.confirmations == -1 {
+		return storage.ErrUnconfirmed
+	}
+	return err
+}
+
+func TestAnUnconfirmedRestoreSaysWhatARepeatWillDo(t *testing.T) {
+	file := sampleBackup(t, 2400) // three commits: the mark, one batch, and the rest
+	for confirmations, test := range map[int]struct {
+		advice string
+		repeat error
+	}{1: {"stopped part-way", nil}, 2: {"may be complete", storage.ErrNotEmpty}} {
+		store := &doubtingStore{openStore(t), confirmations}
+		if err := restore(t.Context(), store, file); !strings.Contains(fmt.Sprint(err), test.advice) {
+			t.Errorf("got %v, want %q", err, test.advice)
+		}
+		if err := restore(t.Context(), store, file); !errors.Is(err, test.repeat) || !bytes.Equal(backupOf(t, store), file) {
+			t.Errorf("after %q, the repeat gave %v; want %v, and all of the backup", test.advice, err, test.repeat)
+		}
+	}
+}
+
 func FuzzBackup(f *testing.F) {
 	whole := sampleBackup(f, 1)
 	f.Add(whole)

@@ -44,7 +44,9 @@ func RestoreFrom(ctx context.Context, store Store, site, from string, file io.Re
 		return Backup{}, err
 	}
 	if _, err = readBackup(file, func(line backupLine) error { return job.add(ctx, line) }); err == nil {
-		err = Speculate(ctx, store, site, job.finish)
+		if err = Speculate(ctx, store, site, job.finish); errors.Is(err, ErrUnconfirmed) {
+			return backup, fmt.Errorf("the restore may be complete; run it again, and if the site is then refused as not empty, it was: %w", err)
+		}
 	}
 	if err != nil && !errors.Is(err, ErrNotEmpty) {
 		err = fmt.Errorf("the restore stopped part-way, and the site answers 503 until it is run again: %w", err)

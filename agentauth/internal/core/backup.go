@@ -3,6 +3,7 @@ package core
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"io"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
@@ -21,9 +22,13 @@ func (c *Core) Restore(ctx context.Context, from string, file io.ReadSeeker, pro
 	if err != nil {
 		return 0, err
 	}
-	return backup.Records, c.update(ctx, Caller{}, func(t *txn) error {
+	err = c.update(ctx, Caller{}, func(t *txn) error {
 		t.changed("")
 		t.record(EventSiteRestored, nil).By = byOperator
 		return nil
 	})
+	if err != nil {
+		err = fmt.Errorf("the restore is complete, but storing its audit event failed: %w", err)
+	}
+	return backup.Records, err
 }
