@@ -9,10 +9,15 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 )
 
-const lockNotAvailable = "55P03"
+// hasCode reports whether the server refused with one of these SQLSTATEs.
+func hasCode(err error, codes ...string) bool {
+	refusal, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && slices.Contains(codes, refusal.Code)
+}
 
 func explainLockTimeout(err error) error {
-	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == lockNotAvailable {
+	const lockNotAvailable = "55P03"
+	if hasCode(err, lockNotAvailable) {
 		return fmt.Errorf("%w: an earlier write has not ended, as when a synchronous standby is down; nothing was written", err)
 	}
 	return err

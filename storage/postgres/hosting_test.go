@@ -143,10 +143,8 @@ func TestErrorsTellWhetherAWriteMayHaveHappened(t *testing.T) {
 	t.Parallel()
 	primary := pgtest.New(t, pgtest.Synchronous)
 	standby := primary.Standby(t)
-	first, second := open(t, primary.DSN(), quiet), open(t, primary.DSN(), quiet)
-	for _, s := range []*Store{first, second} {
-		eventually(t, func() error { return put(t.Context(), s, "before") })
-	}
+	s := open(t, primary.DSN(), quiet)
+	eventually(t, func() error { return put(t.Context(), s, "before") })
 	must(t, standby.Crash())
 
 	// A commit holds the site's lock for as long as it waits for the standby.
@@ -156,11 +154,11 @@ func TestErrorsTellWhetherAWriteMayHaveHappened(t *testing.T) {
 	defer holder.Close(t.Context())
 	_, err = holder.Exec(t.Context(), "SELECT pg_advisory_lock($1, $2)", siteLock, siteLockKey(site))
 	must(t, err)
-	if err := put(t.Context(), second, "behind"); errors.Is(err, storage.ErrUnconfirmed) || !strings.Contains(fmt.Sprint(err), cause+"; nothing was written") {
+	if err := put(t.Context(), s, "behind"); errors.Is(err, storage.ErrUnconfirmed) || !strings.Contains(fmt.Sprint(err), cause+"; nothing was written") {
 		t.Errorf("a write that waited for the lock got %v", err)
 	}
 	must(t, holder.Close(t.Context()))
-	if err := put(t.Context(), first, "waiting"); !errors.Is(err, storage.ErrUnconfirmed) || !strings.Contains(err.Error(), cause) {
+	if err := put(t.Context(), s, "waiting"); !errors.Is(err, storage.ErrUnconfirmed) || !strings.Contains(err.Error(), cause) {
 		t.Errorf("a write that waited for the standby got %v", err)
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/caddy-agent-auth/caddy-agent-auth/storage"
 )
@@ -61,6 +60,5 @@ func queueStateCheck(b *pgx.Batch) {
 // isReadOnly reports whether err came from a server that is not the primary.
 func isReadOnly(err error) bool {
 	const readOnlyTransaction, notDuringRecovery = "25006", "0A000"
-	refusal, ok := errors.AsType[*pgconn.PgError](err)
-	return errors.Is(err, errReadOnly) || ok && (refusal.Code == readOnlyTransaction || refusal.Code == notDuringRecovery)
+	return errors.Is(err, errReadOnly) || hasCode(err, readOnlyTransaction, notDuringRecovery)
 }
